@@ -1,0 +1,1 @@
+"""The numerical witness: Malthus parameter, limit constants and renewal solvers."""

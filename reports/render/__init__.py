@@ -1,0 +1,1 @@
+"""Thin renderers of one report model."""

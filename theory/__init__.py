@@ -1,0 +1,1 @@
+"""The SymPy witness: formulas derived from the defining equations."""

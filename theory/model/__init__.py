@@ -1,0 +1,1 @@
+"""The model that the three witnesses share: lifetime, offspring and label laws."""
