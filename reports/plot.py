@@ -7,7 +7,6 @@ colour, dash, marker and hatch. Left out, it counts up within the panel. Style 0
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Literal
 
 from avgen.reports.text import Text
 

@@ -39,6 +39,13 @@ class Badge:
 
 
 @dataclass(frozen=True)
+class Link:
+    """The number of a check, counted from 1 through the report, as a link to that check."""
+
+    number: int
+
+
+@dataclass(frozen=True)
 class Number:
     """A decimal string and its vouched significant digits (``None``: exact). No more are shown."""
 
@@ -61,7 +68,7 @@ class Number:
         return cls(f"{context.create_decimal(str(x)):g}", digits)
 
 
-Span = str | Math | Code | Strong | Badge | Number
+Span = str | Math | Code | Strong | Badge | Link | Number
 Text = Span | tuple[Span, ...]
 
 _MARKUP = re.compile(r"\$([^$]+)\$|`([^`]+)`|\*\*(.+?)\*\*|\{(\w+)\}")
