@@ -1,0 +1,222 @@
+"""Lineage tables with a row a cell, linked by a parent column or by binary paths."""
+
+import re
+import warnings
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from avgen.data.numbers import MISSING
+from avgen.data.pedigree import UNSTATED, Pedigree, from_times, link, tidy
+from avgen.data.table import Layout, Table, key
+from avgen.data.tracks import Clock, from_tracks
+from avgen.theory.model.errors import InputError
+from avgen.theory.model.lineage import Fate, Floats, Integers, Lineage, daughter_counts, path_sums
+
+TIMING = {
+    "birth": "birth birthtime tbirth timebirth born birthframe start starttime tstart startframe begin first "
+    "firstframe",
+    "end": "end endtime tend timeend stop stoptime finish",
+    "last": "last lastframe endframe",
+    "division": "division divisiontime tdiv tdivision timedivision divtime",
+    "death": "death deathtime tdeath timedeath",
+    "loss": "loss losstime tloss tlost",
+    "lifetime": "lifetime lifespan duration cycletime cellcycletime cellcyclelength cyclelength "
+    "interdivisiontime generationtime branchlength",
+    "fate": "fate cellfate outcome status event",
+}
+
+CELL_TABLE = Layout(
+    {
+        "cell": "cell cellid id cellname name label node nodeid track trackid child daughter",
+        "parent": "parent parentid mother motherid parentcell mothercell parentname parentlabel parenttrack "
+        "parenttrackid ancestor",
+        "path": "relation path binarypath lineagepath",
+        "family": "clone cloneid family familyid tree treeid colony embryo lineage lineageid",
+        **TIMING,
+    },
+    lambda roles: "path" in roles or ("cell" in roles and "parent" in roles),
+    "columns for the cell and its parent (or its binary path) and for its times",
+)
+
+_ENDS = {"division": Fate.DIVIDED, "death": Fate.DIED, "loss": Fate.LOST}
+_FATES = {
+    word: fate
+    for fate, words in {
+        Fate.DIVIDED: "divided divide divides division div mitosis split",
+        Fate.DIED: "died die dies dead death apoptosis",
+        Fate.LOST: "lost loss censored censor alive survived living undivided end",
+        UNSTATED: "unknown",
+    }.items()
+    for word in words.split()
+}
+_WHOLE = re.compile(r"[-+]?\d+([.,]0*|(\.\d+)?e\+?\d\d?)", re.IGNORECASE)
+
+
+def stated_fates(table: Table) -> Integers:
+    """The fate column, which is in words."""
+    cells = table.text("fate")
+    meaning = {
+        cell: UNSTATED if cell.lower() in MISSING else _FATES.get(key(cell), -2) for cell in set(cells)
+    }
+    fates = np.array([meaning[cell] for cell in cells], dtype=np.int64)
+    table.refuse(
+        fates == -2,
+        lambda i: (
+            f"unknown fate {cells[i][:40]!r} in column {table.name('fate')!r}; use divided, died or lost"
+        ),
+    )
+    return fates
+
+
+def identifiers(table: Table, role: str) -> list[str]:
+    """Names. A number column with empty cells comes back from a data frame as 1.0, 2.0, ..."""
+    cells = table.text(role)
+    if not any(mark in "".join(cells) for mark in ".,+"):
+        return cells
+    return [f"{float(cell.replace(',', '.')):.15g}" if _WHOLE.fullmatch(cell) else cell for cell in cells]
+
+
+def _by_parent(table: Table) -> Pedigree:
+    names, parents = identifiers(table, "cell"), identifiers(table, "parent")
+    table.refuse(np.array([not name for name in names]), lambda _: "the cell has no name; give it one")
+    known = set(names)
+    no_parent = MISSING | {"0", "-1", "root", "founder"}
+    mothers = [name if name in known or name.lower() not in no_parent else None for name in parents]
+    # The only root may name a parent from before the record.
+    unknown = [i for i, name in enumerate(mothers) if name not in known]
+    if len(unknown) == 1:
+        mothers[unknown[0]] = None
+    if "family" in table and len(known) < len(names):
+        families = identifiers(table, "family")
+        members = set(zip(families, names, strict=True))
+        mothers = [
+            f"{family}/{name}" if (family, name) in members or name.lower() not in no_parent else None
+            for family, name in zip(families, parents, strict=True)
+        ]
+        names = [f"{family}/{name}" for family, name in zip(families, names, strict=True)]
+    return link(names, mothers, table.place)
+
+
+def _by_path(table: Table) -> Pedigree:
+    paths = ["" if path.lower() in MISSING else path.lstrip("'") for path in table.text("path")]
+    families = identifiers(table, "family") if "family" in table else [""] * len(paths)
+    # A founder's path is empty, or one digit where it alone in its family is so short.
+    short = Counter(family for family, path in zip(families, paths, strict=True) if len(path) <= 1)
+    names = [f"{family}/{path}" for family, path in zip(families, paths, strict=True)]
+    mothers = [
+        None if not path or (len(path) == 1 and short[family] == 1) else name[:-1]
+        for family, path, name in zip(families, paths, names, strict=True)
+    ]
+    hint = (
+        "each family needs its own name and all its cells, and paths must be stored as text, "
+        "or a spreadsheet drops their leading zeros"
+    )
+    return link(names, mothers, table.place, hint)
+
+
+def _find_division(table: Table, parent: Integers) -> Table:
+    """Among longer names that speak of a division time, the column that keeps step with the births."""
+    places = [at for at, name in enumerate(table.header) if "divisiontime" in key(name)]
+    options = [replace(table, roles={**table.roles, "division": at}) for at in places]
+    if len(options) > 1 and "birth" in table and (parent >= 0).any():
+        birth = table.numbers("birth")
+        gaps = [(birth - option.numbers("division")[parent])[parent >= 0] for option in options]
+        options = [o for o, gap in zip(options, gaps, strict=True) if np.ptp(gap) < 1e-6 * np.ptp(birth)]
+    if len(options) != 1:
+        raise InputError(
+            f"{table.source}: cannot tell which column holds the cells' end or division times; "
+            "name it with --column end=NAME, --column division=NAME or --column lifetime=NAME"
+        )
+    return options[0]
+
+
+def _ends(table: Table) -> tuple[Floats, Integers]:
+    """When each cell ends, or NaN, and the fate that the table states or its columns imply."""
+    end = np.full(len(table.rows), np.nan)
+    fate = np.full(len(end), UNSTATED)
+    for role, implied in _ENDS.items():
+        if role in table:
+            times = table.numbers(role, endless=True)
+            sooner = ~np.isnan(times) & ~(end <= times)
+            end[sooner], fate[sooner] = times[sooner], implied
+    if "end" in table:
+        times = table.numbers("end", endless=True)
+        if re.search("division(?!ordeath)", key(table.name("end"))) and "death" not in key(table.name("end")):
+            fate[~np.isnan(times)] = Fate.DIVIDED
+        end = np.where(np.isnan(times), end, times)
+    if "fate" in table:
+        stated = stated_fates(table)
+        fate = np.where(stated == UNSTATED, fate, stated)
+    return end, fate
+
+
+def _births(cells: Pedigree, birth: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """A cell is born when its mother ends, so that no time falls between the two."""
+    daughter = cells.parent >= 0
+    first_birth = np.full(len(end), np.nan)
+    np.fmin.at(first_birth, cells.parent[daughter], birth[daughter])
+    end = np.where(np.isnan(end), first_birth, end)
+    division = end[cells.parent]
+    cells.refuse(daughter & np.isnan(division), lambda _: "has no birth time, and its mother has no end")
+    # Times that were rounded separately may overlap a little.
+    slack = 0.01 * np.nan_to_num(end - birth)[cells.parent] + 1e-9 * np.abs(division)
+    cells.refuse(
+        daughter & (birth < division - slack),
+        lambda i: (
+            f"is born at {birth[i]:g}, before its mother {cells.names[cells.parent[i]]!r} ends at "
+            f"{division[i]:g}; a mother must end when she divides"
+        ),
+    )
+    gaps = np.abs(birth - division)[daughter & (np.abs(birth - division) > slack / 10)]
+    if gaps.size:
+        warnings.warn(
+            f"{gaps.size:,} births are up to {gaps.max():g} away from the mother's end, and were moved to it",
+            stacklevel=2,
+        )
+    return np.where(daughter, division, np.nan_to_num(birth)), end
+
+
+def read_cell_table(table: Table, clock: Clock) -> Lineage:
+    by_parent = "cell" in table and "parent" in table
+    cells = _by_parent(table) if by_parent else _by_path(table)
+    if not any(role in table for role in ("end", "last", "lifetime", *_ENDS)):
+        table = _find_division(table, cells.parent)
+    kind = "parent table" if by_parent else "binary-path table"
+    source = f"{table.source} ({kind}: {table.described(CELL_TABLE.roles)})"
+    birth = table.numbers("birth") if "birth" in table else np.full(len(table.rows), np.nan)
+    if "last" in table:
+        return from_tracks(cells, birth, table.numbers("last"), clock, source)
+    clock.refuse_if_set(table.source)
+    units = {table.unit(role) for role in TIMING if role in table and role != "fate"} - {""}
+    if len(units) > 1:
+        raise InputError(
+            f"{table.source} has times in {' and '.join(sorted(units))}; convert them to one unit"
+        )
+    if "birth" in table:
+        cells.refuse((cells.parent < 0) & np.isnan(birth), lambda _: "is a founder without a birth time")
+
+    end, fate = _ends(table)
+    if "lifetime" in table:
+        lifetime = table.numbers("lifetime", endless=True)
+        cells.refuse(lifetime < 0, lambda i: f"has the negative lifetime {lifetime[i]:g}; correct it")
+        summed = path_sums(cells.parent, lifetime + np.where(cells.parent < 0, np.nan_to_num(birth), 0))
+        end = np.where(np.isnan(end), tidy(np.where(np.isnan(birth), summed, birth + lifetime)), end)
+
+    def check_order(birth: Floats) -> None:
+        cells.refuse(
+            end < birth,
+            lambda i: (
+                f"has a negative lifetime: it is born at {birth[i]:g} and ends at {end[i]:g}; correct one"
+            ),
+        )
+
+    check_order(birth)
+    birth, end = _births(cells, birth, end)
+    check_order(birth)
+    cells.refuse(
+        (fate == Fate.DIED) & (daughter_counts(cells.parent) > 0), lambda _: "died, yet has daughters"
+    )
+    cells.refuse((fate == Fate.DIED) & np.isnan(end), lambda _: "died, but the time is missing; add it")
+    return from_times(cells, birth, end, fate, unit=next(iter(units), ""), source=source)

@@ -1,0 +1,68 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nd", "none", "null", "-", "–", "—", "."}
+)
+
+UNITS = {
+    spelling: unit
+    for unit, spellings in {
+        "s": "s sec secs second seconds",
+        "min": "min mins minute minutes",
+        "h": "h hr hrs hour hours",
+        "days": "d day days",
+        "weeks": "wk week weeks",
+        "months": "month months",
+        "years": "yr year years",
+        "frames": "frame frames",
+    }.items()
+    for spelling in spellings.split()
+}
+
+_NUMBER = re.compile(r"([-+]?[.,]?\d[\d.,]*(?:e[-+]?\d+)?) ?(%|[a-z]*)")
+_GROUP_GAP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_WELL_FORMED = {
+    mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?(e[-+]?\d+)?")
+    for mark, group in (".,", ",.")
+}
+
+
+def split_unit(cell: str) -> tuple[str, str] | None:
+    """The digits, and the "%" or time unit that follows them; None if the cell is no number."""
+    plain = _GROUP_GAP.sub("", unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-"))
+    match = _NUMBER.fullmatch(plain) if len(plain) < 100 else None
+    if not match or match[2] not in ("", "%", "cells", *UNITS):
+        return None
+    return match[1], "" if match[2] == "cells" else UNITS.get(match[2], match[2])
+
+
+def is_number(cell: str) -> bool:
+    return split_unit(cell) is not None
+
+
+def reads_either_way(digits: str) -> bool:
+    """Whether, as in 1,234 and 1.234, the mark could as well separate thousands as decimals."""
+    return bool(_EITHER_WAY.fullmatch(digits))
+
+
+def value(digits: str, mark: str) -> float | None:
+    """The number, given the decimal mark; None if it is not written that way."""
+    if not _WELL_FORMED[mark].fullmatch(digits):
+        return None
+    return float(digits.replace("," if mark == "." else ".", "").replace(",", "."))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks to which some cell bears witness, by being readable one way only."""
+    found = set()
+    for cell in cells:
+        if ("." in cell or "," in cell) and (parts := split_unit(cell)):
+            readable = [mark for mark in ".," if value(parts[0], mark) is not None]
+            if len(readable) == 1:
+                found.add(readable[0])
+    return found
