@@ -14,6 +14,7 @@ _HELP = {
     "digits": "significant digits to aim at (default: 30)",
     "seed": "seed of the random numbers (default: 0)",
     "title": "title of the result",
+    "unit": "name of the time unit, for figures",
 }
 
 MODEL = ("lifetime", "offspring", "label", "p")

@@ -1,0 +1,94 @@
+"""The probabilities that a generating function generates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+from flint import arb, arb_series
+
+from avgen.theory.model.balls import ball_function, evaluate, precision
+from avgen.theory.model.errors import InputError
+from avgen.theory.model.symbols import X, Y
+
+MAX_OFFSPRING = 400
+_BITS = 256
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    probabilities: dict[tuple[int, int], float]
+    """By the numbers of labelled and of unlabelled offspring; each is right to double precision."""
+    rest: float
+    """The probability of more offspring than the table holds."""
+
+
+def _degree(node: sp.Expr) -> float:
+    """An upper limit of the degree in x and y, found without expanding; infinite unless a polynomial."""
+    if not node.has(X, Y):
+        return 0
+    if node.is_Symbol:
+        return 1
+    if node.is_Add or node.is_Mul:
+        return (max if node.is_Add else sum)(_degree(part) for part in node.args)
+    if node.is_Pow and node.exp.is_Integer and node.exp > 0:
+        return int(node.exp) * _degree(node.base)
+    return float("inf")
+
+
+def _coefficients(pgf: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], size: int) -> dict[tuple[int, int], arb]:
+    # With x = z^(size+1) and y = z^size, x^i y^j is z^(size·(i+j) + i): one series holds all i + j < size.
+    stride = size if pgf.has(X) and pgf.has(Y) else 1
+    with precision(_BITS, terms=size * stride):
+        x, y = (arb_series([0] * power + [1]) for power in (stride + (stride > 1), stride))
+        series = ball_function(pgf, [X, Y], values)(x, y) + 0 * x
+    if stride == 1:
+        return {(n, 0) if pgf.has(X) else (0, n): series[n] for n in range(size)}
+    return {(i, n - i): series[n * size + i] for n in range(size) for i in range(n + 1)}
+
+
+def outcomes(
+    pgf: sp.Expr,
+    values: Mapping[sp.Symbol, sp.Expr],
+    what: str,
+    most: int = MAX_OFFSPRING,
+    rest: float = 1e-22,
+) -> Outcomes:
+    """Expand a pgf in `X` and `Y` until less than ``rest`` remains, or to ``most`` offspring.
+
+    Refuses a function that is not a pgf; ``what`` names it.
+    """
+    total = evaluate(pgf.xreplace({X: 1, Y: 1}), values, 45)
+    if not abs(total - 1) < 1e-40:
+        raise InputError(
+            f"{what} is not a pgf: it is {float(total):.12g} at 1, where probabilities add up to 1; "
+            "remember the cells that die"
+        )
+    degree = _degree(pgf)
+    if MAX_OFFSPRING < degree < float("inf"):
+        raise InputError(f"{what} allows {degree} offspring: avgen handles at most {MAX_OFFSPRING}")
+    size = int(degree) + 2 if degree <= MAX_OFFSPRING else min(48, most + 1)
+    while True:
+        try:
+            table = _coefficients(pgf, values, size)
+        except (ValueError, ZeroDivisionError, AttributeError, TypeError):
+            table = {(0, 0): arb.nan()}
+        if not all(chance.is_finite() for chance in table.values()):
+            raise InputError(
+                f"{what} is not a pgf that avgen can expand at 0: use whole powers of its arguments, "
+                "and cancel any division by them"
+            )
+        for (i, j), chance in table.items():
+            if chance < 0:
+                event = f"{i} labelled and {j} unlabelled offspring" if pgf.has(Y) else f"{i} offspring"
+                raise InputError(
+                    f"{what} is not a pgf: it gives {event} the negative probability {float(chance):.6g}"
+                )
+        with precision(_BITS):
+            missing = 1 - sum(table.values())
+        if missing < 0:
+            raise InputError(f"{what} is not a pgf: its coefficients add up to more than 1")
+        if missing < rest or size > most:
+            return Outcomes(
+                {k: float(c) for k, c in table.items() if c > 0}, float(missing) if missing > 0 else 0
+            )
+        size = min(2 * size, most + 1)
