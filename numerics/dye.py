@@ -1,0 +1,103 @@
+"""Cells sorted into generations by a dye that halves at each division."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize, special
+
+from avgen.numerics.intervals import Interval, Sample, normal_quantile, replicate_error
+from avgen.theory.model.errors import InputError
+from avgen.theory.model.lineage import Floats
+
+_FASTEST = 30.0
+"""The largest loss rate that is told apart from total loss."""
+
+
+def mean_generation(sample: Sample, squares: float, confidence: float) -> Interval:
+    """G/Z of pooled replicates, whose ``labelled`` holds G. ``squares`` sums the cells' squared generations."""
+    mean, cells = sample.fraction, sample.total.sum()
+    error = normal_quantile(confidence) * np.sqrt(max(squares / cells - mean**2, 0) / cells)
+    error = error if sample.counted else np.nan
+    if len(sample.total) > 1:
+        influence = (sample.labelled - mean * sample.total) / cells
+        error = np.fmax(error, replicate_error([influence], [sample], confidence))
+    return Interval.of(mean, np.maximum(mean - error, 0), mean + error)
+
+
+def _profile(
+    rate: float, generation: Floats, labelled: Floats, total: Floats, free: bool
+) -> tuple[float, float]:
+    """The binomial log-likelihood of fractions exp(-start - rate·n) at the best start, and that start."""
+
+    def loss(start: float) -> float:
+        exponent = start + rate * generation
+        unlabelled = special.xlogy(total - labelled, np.maximum(-np.expm1(-exponent), 1e-300))
+        return float(np.sum(labelled * exponent - unlabelled))
+
+    def slope(start: float) -> float:
+        exponent = np.clip(start + rate * generation, 1e-200, 500)
+        return float(np.sum(labelled - (total - labelled) / np.expm1(exponent)))
+
+    start = optimize.brentq(slope, 0, 500, xtol=1e-18, maxiter=500) if free and slope(0) < 0 else 0.0
+    return -loss(start), start
+
+
+def _relatedness(generation: Floats, total: Floats, fitted: Floats, free: bool) -> float:
+    """The variance, over the rate, that common ancestry can add to the estimated rate.
+
+    A loss at one of the M divisions out of generation k shifts every later generation alike. M is not
+    known, but the cells counted j generations on descend from at least 1/2^j as many divisions.
+    """
+    weights = total * fitted / np.maximum(1 - fitted, 1 / total)
+    centred = generation - (np.average(generation, weights=weights) if free else 0)
+    pull = weights * centred / np.sum(weights * centred**2)
+    variance = 0.0
+    for k in range(int(generation.max())):
+        later = generation > k
+        divisions = max(1.0, np.max(total[later] * 0.5 ** (generation[later] - k)))
+        variance += pull[later].sum() ** 2 / divisions
+    return variance
+
+
+def loss_per_generation(
+    generation: Sequence[float] | Floats, labelled: Floats, total: Floats, confidence: float = 0.95
+) -> Interval:
+    """The share 1 - f(n+1)/f(n) of labelled cells lost at each generation, by maximum likelihood.
+
+    The limits are those of the profile likelihood, widened by any excess scatter of the rows about the fit
+    and by the relatedness of the cells. With one generation only, all founders are taken to be labelled.
+    """
+    generation = np.asarray(generation, float)
+    free = len(np.unique(generation)) > 1
+    if not generation.any() or not labelled.any():
+        raise InputError("estimating p needs labelled cells, and cells that have divided")
+
+    def log_likelihood(rate: float) -> float:
+        return _profile(rate, generation, labelled, total, free)[0]
+
+    best = optimize.minimize_scalar(
+        lambda x: -log_likelihood(np.exp(x)), bounds=(-40, np.log(_FASTEST)), options={"xatol": 1e-9}
+    )
+    rate = 0.0 if log_likelihood(0) >= -best.fun - 1e-9 else float(np.exp(best.x))
+    peak, start = _profile(rate, generation, labelled, total, free)
+    fitted = np.exp(-start - rate * generation)
+    variance = total * fitted * (1 - fitted)
+    informative = variance > 1
+    freedom = informative.sum() - 1 - (start > 0)
+    pearson = np.sum((labelled - total * fitted)[informative] ** 2 / variance[informative])
+    z = normal_quantile(confidence)
+    drop = z**2 / 2 * max(1, pearson / freedom if freedom > 0 else 1)
+
+    def limit(end: float) -> float:
+        if log_likelihood(end) >= peak - drop:
+            return end
+        return float(optimize.brentq(lambda r: log_likelihood(r) - peak + drop, rate, end, xtol=1e-18))
+
+    # The variance from relatedness grows with the rate, so each limit r solves
+    # (r - rate)² = (its distance without relatedness)² + c·r.
+    c = z**2 * _relatedness(generation, total, np.maximum(fitted, 1e-12), free)
+    low, high = (
+        rate + c / 2 + sign * np.sqrt(c * rate + c**2 / 4 + (limit(end) - rate) ** 2)
+        for sign, end in ((-1, 0.0), (1, _FASTEST))
+    )
+    return Interval.of(*-np.expm1(-np.array([rate, max(low, 0), high])))

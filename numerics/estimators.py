@@ -1,0 +1,73 @@
+"""The paper's estimators, from the fraction of cells that still have the label. All take arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from avgen.theory.model.balls import evaluate
+from avgen.theory.model.errors import InputError
+from avgen.theory.model.lineage import Floats
+from avgen.theory.model.scenario import Model
+from avgen.theory.model.symbols import P, X, Y
+
+
+def one_point(fraction: ArrayLike, p: float, factor: float = 1.0) -> Floats:
+    """The average generation, -(factor/p) log(Z⁺/Z); infinite where no cell is labelled."""
+    with np.errstate(divide="ignore"):
+        return 0.0 - factor / p * np.log(fraction)
+
+
+def generations_between(first: ArrayLike, second: ArrayLike, p: float, factor: float = 1.0) -> Floats:
+    """The growth of the average generation from one measurement to a later one."""
+    with np.errstate(invalid="ignore"):
+        return one_point(second, p, factor) - one_point(first, p, factor)
+
+
+def two_point(
+    first: ArrayLike, second: ArrayLike, t1: float, t2: ArrayLike, p: float, factor: float = 1.0
+) -> Floats:
+    """The average generation at t2, whatever fraction was labelled at time 0."""
+    return np.divide(t2, np.subtract(t2, t1)) * generations_between(first, second, p, factor)
+
+
+@dataclass(frozen=True)
+class Retention:
+    """h₊(p)/h: the share of a labelled cell's offspring that keep the label, as a function of p."""
+
+    lost: sp.Expr
+    """1 - h₊(p)/h."""
+    values: dict[sp.Symbol, sp.Expr]
+
+    @classmethod
+    def of(cls, model: Model) -> "Retention":
+        kept, lost = (model.label.pgf.diff(by).xreplace({X: 1, Y: 1}) for by in (X, Y))
+        return cls(lost / (kept + lost), model.values)
+
+    def _at(self, expression: sp.Expr, p: float) -> float:
+        return float(evaluate(expression, self.values | {P: sp.Rational(p)}, 17))
+
+    @property
+    def factor(self) -> float:
+        """-h/h₊'(0), by which the plain estimator is multiplied."""
+        slope = self._at(self.lost.diff(P), 0)
+        if not 0 < slope < np.inf or self._at(self.lost, 0) != 0:
+            raise InputError(
+                "the estimator does not apply to this model: it needs cells that divide, no loss of label "
+                "at p = 0, and a loss in proportion to small p, so that h₊'(0) is not 0"
+            )
+        return 1 / slope
+
+    def p_for(self, lost: float) -> float:
+        """The p at which this share of the offspring lose the label; 1 if none does."""
+        from scipy.optimize import brentq
+
+        if lost <= 0:
+            return 0.0
+        high = min(lost * self.factor, 1.0)
+        while self._at(self.lost, high) < lost:
+            if high == 1:
+                return 1.0
+            high = min(2 * high, 1.0)
+        return float(brentq(lambda p: self._at(self.lost, p) - lost, 0, high, xtol=1e-13 * high))

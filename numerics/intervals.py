@@ -1,0 +1,172 @@
+"""Intervals for what a time course of labelled fractions f estimates.
+
+The one-point and two-point estimates and the generation rate are all (factor/p) Σ weight·(-log f), with
+different weights on the times, so one function serves them. Errors from independent sources are combined
+side by side, as the root of the sum of squared distances to each source's own limits (the method of variance
+estimates recovery), which keeps the asymmetry of small counts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from avgen.theory.model.lineage import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A value and its limits. None is unknown or unbounded: a lone ``low`` is a lower bound."""
+
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+
+    @classmethod
+    def of(cls, *numbers: float) -> "Interval":
+        return cls(*(float(x) + 0.0 if np.isfinite(x) else None for x in numbers))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The replicates at one time. Where only fractions are known, each total is 1 and ``counted`` False."""
+
+    labelled: Floats
+    total: Floats
+    replicate: Integers
+    """Equal numbers at different times are the same culture."""
+    counted: bool = True
+    model_variance: float = 0.0
+    """Of -log f in one culture, from the chance of early loss among its progenitors."""
+
+    @property
+    def fraction(self) -> float:
+        return float(self.labelled.sum() / self.total.sum())
+
+    @property
+    def shares(self) -> Floats:
+        return self.total / self.total.sum()
+
+
+def normal_quantile(confidence: float) -> float:
+    return float(special.ndtri((1 + confidence) / 2))
+
+
+def _t_quantile(confidence: float, freedom: float) -> float:
+    return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
+
+
+def fraction_limits(labelled: float, total: float, confidence: float) -> tuple[float, float]:
+    """The Clopper-Pearson interval, whose coverage is never below the confidence."""
+    tail, rest = (1 - confidence) / 2, total - labelled
+    low = special.betaincinv(labelled, rest + 1, tail) if labelled > 0 else 0.0
+    high = special.betaincinv(labelled + 1, rest, 1 - tail) if rest > 0 else 1.0
+    return float(low), float(high)
+
+
+def _squared_errors(sample: Sample, weight: float, confidence: float) -> Floats:
+    """Of weight·(-log f), downward and upward, from counting and from the progenitors."""
+    sides = np.zeros(2)
+    if sample.counted:
+        low, high = fraction_limits(sample.labelled.sum(), sample.total.sum(), confidence)
+        with np.errstate(divide="ignore"):
+            sides = np.log(np.divide([high, sample.fraction], [sample.fraction, low]))
+    progenitors = normal_quantile(confidence) ** 2 * sample.model_variance * np.sum(sample.shares**2)
+    return weight**2 * (sides[:: 1 if weight > 0 else -1] ** 2 + progenitors)
+
+
+def replicate_error(influences: Sequence[Floats], samples: Sequence[Sample], confidence: float) -> float:
+    """The half-width from the replicates' first-order influences on a sum over times.
+
+    A culture's influences are added before squaring, so what it keeps from one time to the next cancels in
+    a difference. For equal totals at one time this is Student's t interval.
+    """
+    cultures = np.unique(np.concatenate([sample.replicate for sample in samples]), return_inverse=True)[1]
+    scaled = [u / np.sqrt(1 - sample.shares) for u, sample in zip(influences, samples, strict=True)]
+    variance = np.sum(np.bincount(cultures, np.concatenate(scaled)) ** 2)
+    freedom = min(1 / np.sum(sample.shares**2) for sample in samples) - 1
+    return _t_quantile(confidence, freedom) * float(np.sqrt(variance))
+
+
+def log_loss(samples: Sequence[Sample], weights: Sequence[float], confidence: float) -> Interval:
+    """Σ weight·(-log f), with no limits if the data say nothing of its error."""
+    terms = [(sample, weight) for sample, weight in zip(samples, weights, strict=True) if weight]
+    if any(sample.fraction == 0 for sample, _ in terms):
+        return _bound(terms, confidence)
+    value = -sum(weight * np.log(sample.fraction) for sample, weight in terms)
+    errors = [_squared_errors(sample, weight, confidence) for sample, weight in terms]
+    squared = np.sum(errors, axis=0)
+    repeated = [(sample, weight) for sample, weight in terms if len(sample.total) > 1]
+    if repeated:
+        # The spread of replicates holds the other two noises already, so the larger error is taken.
+        influences = [w * (s.labelled - s.fraction * s.total) / s.labelled.sum() for s, w in repeated]
+        spread = replicate_error(influences, [sample for sample, _ in repeated], confidence)
+        single = sum(e for e, (sample, _) in zip(errors, terms, strict=True) if len(sample.total) == 1)
+        squared = np.maximum(squared, spread**2 + single)
+    elif not any(sample.counted or sample.model_variance for sample, _ in terms):
+        return Interval.of(value)
+    down, up = np.sqrt(squared)
+    return Interval.of(value, value - down, value + up)
+
+
+def _bound(terms: Sequence[tuple[Sample, float]], confidence: float) -> Interval:
+    """With no labelled cell at the later time, only a lower limit is known."""
+    if any(sample.fraction == 0 and (weight < 0 or not sample.counted) for sample, weight in terms):
+        return Interval(None)
+    value = squared = 0.0
+    for sample, weight in terms:
+        if sample.fraction > 0:
+            value -= weight * np.log(sample.fraction)
+            squared += _squared_errors(sample, weight, confidence)[0]
+        else:
+            value -= weight * np.log(fraction_limits(0, sample.total.sum(), confidence)[1])
+            squared += (weight * normal_quantile(confidence)) ** 2 * sample.model_variance
+    return Interval(None, float(value - np.sqrt(squared)))
+
+
+def slope_weights(times: Floats) -> Floats:
+    """The weights that give the least-squares slope."""
+    centred = times - times.mean()
+    return centred / np.sum(centred**2)
+
+
+def scatter_interval(times: Floats, values: Floats, confidence: float) -> Interval:
+    """The least-squares slope, with limits from the scatter about the line."""
+    weights = slope_weights(times)
+    slope = weights @ values
+    if len(times) < 3:
+        return Interval.of(slope)
+    residuals = values - values.mean() - slope * (times - times.mean())
+    variance = residuals @ residuals / (len(times) - 2) * (weights @ weights)
+    error = _t_quantile(confidence, len(times) - 2) * np.sqrt(variance)
+    return Interval.of(slope, slope - error, slope + error)
+
+
+def in_generations(loss: Interval, p: Interval, factor: float, bias: float = 0.0) -> Interval:
+    """(factor/p)·loss, widened by the error of p and, on one side, by the estimator's known bias."""
+    assert p.value is not None
+    centre = loss.low if loss.value is None else loss.value
+    if centre is None:
+        return Interval(None)
+    p_sides = (
+        np.zeros(2) if p.low is None or p.high is None else np.array([p.value - p.low, p.high - p.value])
+    )
+    if loss.low is None and not p_sides.any():
+        return Interval.of(factor * centre / p.value)
+    loss_sides = np.array([0 if limit is None else abs(limit - centre) for limit in (loss.low, loss.high)])
+
+    def limit(upper: bool) -> float:
+        # Fieller's construction: the ratio r at which loss - r·p is just compatible with 0.
+        sign = 1 if upper else -1
+        loss_side = loss_sides[int(upper)]
+        p_side = p_sides[int((centre + sign * loss_side > 0) != upper)]
+        a = p.value**2 - p_side**2
+        if a <= 0:
+            return sign * np.inf
+        return factor * (centre * p.value + sign * np.sqrt(a * loss_side**2 + (centre * p_side) ** 2)) / a
+
+    low, high = limit(upper=False) - max(bias, 0), limit(upper=True) - min(bias, 0)
+    if loss.value is None:
+        return Interval.of(np.nan, low, np.nan)
+    return Interval.of(factor * centre / p.value, low, high)
