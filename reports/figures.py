@@ -6,12 +6,14 @@ import re
 import warnings
 from pathlib import Path
 from string import ascii_lowercase
+from typing import Any
 
 import matplotlib.figure
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogFormatterSciNotation, NullFormatter
+from numpy import array_split
 
 from avgen.reports import marks, plot
 from avgen.reports.files import write_file
@@ -22,10 +24,12 @@ from avgen.theory.model.errors import InputError
 
 # In inches: the width of the PDF's text, so that a figure is set at its true size.
 _WIDTH = 6.6
-_TALLEST = 8.0
-_PANEL_HEIGHT = {1: 3.0, 2: 2.55}
-_NARROW_PANEL_HEIGHT = 2.2
-_LETTERS_AN_INCH = 16
+_PANEL_HEIGHT = {1: 2.8, 2: 2.35}
+_NARROW_PANEL_HEIGHT = 2.1
+_AXIS_MARGIN = 0.55
+_LETTERS_AN_INCH = 18
+_HANDLE_LETTERS = 9
+_LEGEND_LINE_POINTS = 12
 
 # With no date in it, the same figure is the same bytes.
 _METADATA: dict[str, dict[str, str | None]] = {
@@ -34,7 +38,10 @@ _METADATA: dict[str, dict[str, str | None]] = {
     "svg": {"Creator": SIGNATURE, "Date": None},
 }
 
-_STYLE = {
+# The artists of each legend entry, by its label and style.
+_Legend = dict[tuple[str, int], tuple[Any, ...]]
+
+_STYLE: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": 9.5,
     "mathtext.fontset": "stix",
@@ -49,8 +56,8 @@ _STYLE = {
     "xtick.labelsize": 8.5,
     "ytick.labelsize": 8.5,
     "legend.fontsize": 8.5,
-    "legend.framealpha": 0.85,
-    "legend.edgecolor": "none",
+    "legend.frameon": False,
+    "legend.handletextpad": 0.5,
     "legend.labelspacing": 0.25,
     "legend.handlelength": 2.4,
     "legend.columnspacing": 1.2,
@@ -81,34 +88,49 @@ def figure_bytes(figure: plot.Figure, *formats: str) -> list[bytes]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # Neither a missing glyph nor an empty log axis is anything that the user could mend.
         warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive|Attempt to set non-positive")
-        drawing = draw(figure)
-        for suffix in formats:
-            drawing.savefig(buffer := io.BytesIO(), format=suffix, metadata=_METADATA[suffix])
-            images.append(buffer.getvalue())
+        try:
+            drawing = draw(figure)
+            for suffix in formats:
+                drawing.savefig(buffer := io.BytesIO(), format=suffix, metadata=_METADATA[suffix])
+                images.append(buffer.getvalue())
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"the figure {figure.name!r} cannot be drawn ({error})") from error
     return images
 
 
 def draw(figure: plot.Figure) -> matplotlib.figure.Figure:
+    """Legends stand outside the axes, where they hide no data: below the figure if all panels share one."""
     count = len(figure.panels)
     columns = max(1, min(figure.columns, count))
     rows = max(1, -(-count // columns))
-    height = min(rows * _PANEL_HEIGHT.get(columns, _NARROW_PANEL_HEIGHT), _TALLEST)
-    drawing = matplotlib.figure.Figure(figsize=(_WIDTH, height), layout="constrained")
-    letters = int(_WIDTH / columns * _LETTERS_AN_INCH)
-    legends = []
-    for index, panel in enumerate(figure.panels):
-        axes = drawing.add_subplot(rows, columns, index + 1)
-        legends.append(_panel(axes, panel))
-        letter = f"({ascii_lowercase[index % 26]}) " if count > 1 else ""
-        axes.set_title(_wrapped(letter + _label(panel.title), letters))
-    _add_legends(drawing, legends, letters)
+    drawing = matplotlib.figure.Figure(layout="constrained")
+    legends = [_panel(drawing.add_subplot(rows, columns, n), p) for n, p in enumerate(figure.panels, 1)]
+    used = [legend for legend in legends if legend]
+    shared = len(used) == count > 0 and all(legend.keys() == used[0].keys() for legend in used)
+    letters = int((_WIDTH / columns - _AXIS_MARGIN) * _LETTERS_AN_INCH)
+    legend_lines = (
+        _legend(drawing, used[0], int(_WIDTH * _LETTERS_AN_INCH), "outside lower center") if shared else 0
+    )
+    for first in range(0, count, columns):
+        row = range(first, min(first + columns, count))
+        above = {"bbox_to_anchor": (0, 1), "borderpad": 0.1, "borderaxespad": 0.3}
+        lines = (
+            0
+            if shared
+            else max(_legend(drawing.axes[n], legends[n], letters, "lower left", **above) for n in row)
+        )
+        legend_lines += lines
+        for n in row:
+            title = (f"({ascii_lowercase[n % 26]}) " if count > 1 else "") + _label(figure.panels[n].title)
+            drawing.axes[n].set_title(_wrapped(title, letters), pad=6 + lines * _LEGEND_LINE_POINTS)
+    height = rows * _PANEL_HEIGHT.get(columns, _NARROW_PANEL_HEIGHT) + legend_lines * _LEGEND_LINE_POINTS / 72
+    drawing.set_size_inches(_WIDTH, height)
     return drawing
 
 
-def _panel(axes: Axes, panel: plot.Panel) -> dict[tuple[str, int], tuple[object, ...]]:
-    """Draw the panel. Returns the artists of each legend entry, by its label and style."""
+def _panel(axes: Axes, panel: plot.Panel) -> _Legend:
     axes.set(xscale="log" if panel.x.log else "linear", yscale="log" if panel.y.log else "linear")
-    legend: dict[tuple[str, int], tuple[object, ...]] = {}
+    legend: _Legend = {}
     for mark, style in zip(panel.marks, marks.styles(panel.marks), strict=True):
         artist = marks.draw(axes, mark, style)
         if mark.label:
@@ -136,20 +158,23 @@ def _panel(axes: Axes, panel: plot.Panel) -> dict[tuple[str, int], tuple[object,
     return legend
 
 
-def _add_legends(
-    drawing: matplotlib.figure.Figure, legends: list[dict[tuple[str, int], tuple[object, ...]]], letters: int
-) -> None:
-    """One legend under the figure where the panels agree on it, else one in each panel."""
-    used = [legend for legend in legends if legend]
-    if used and all(legend.keys() == used[0].keys() for legend in used) and len(used) == len(legends):
-        labels = [label for label, _ in used[0]]
-        across = max(1, int(_WIDTH * _LETTERS_AN_INCH) // (max(map(_length, labels)) + 8))
-        drawing.legend(list(used[0].values()), labels, loc="outside lower center", ncols=across)
-        return
-    for axes, legend in zip(drawing.axes, legends, strict=True):
-        if legend:
-            labels = [_wrapped(label, letters - 16) for label, _ in legend]
-            axes.legend(list(legend.values()), labels).set_in_layout(False)
+def _legend(owner: Any, legend: _Legend, letters: int, place: str, **options: Any) -> int:
+    """Add a legend no wider than so many letters, and return how many lines it takes."""
+    if not legend:
+        return 0
+    labels = [_wrapped(label, letters - _HANDLE_LETTERS + 4) for label, _ in legend]
+
+    def lines(across: int) -> list[list[str]]:
+        return [
+            [line for label in part for line in label.split("\n")] for part in array_split(labels, across)
+        ]
+
+    def fits(across: int) -> bool:
+        return sum(_HANDLE_LETTERS + max(map(_length, column)) for column in lines(across)) <= letters + 4
+
+    across = min(filter(fits, range(1, len(labels) + 1)), key=lambda n: -(-len(labels) // n), default=1)
+    owner.legend(list(legend.values()), labels, loc=place, ncols=across, **options)
+    return max(map(len, lines(across)))
 
 
 def _label(text: Text) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from decimal import ROUND_HALF_EVEN, Context, Decimal
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal
 from enum import StrEnum
 from typing import Any, Self
 
@@ -58,7 +58,7 @@ class Number:
     @classmethod
     def of(cls, x: Any, digits: int = 4) -> Self:
         """Round a float, an mpf, a fraction or a decimal string to some significant digits."""
-        context = Context(prec=max(digits, 1), rounding=ROUND_HALF_EVEN, Emax=10**15, Emin=-(10**15))
+        context = Context(prec=max(digits, 1), rounding=ROUND_HALF_EVEN, Emax=MAX_EMAX, Emin=MIN_EMIN)
         if hasattr(x, "_mpf_"):
             from mpmath.libmp import to_str
 

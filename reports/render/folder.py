@@ -48,28 +48,26 @@ def write_report(report: Report, out: str | os.PathLike[str], pdf: bool = False)
     """Write every format in place of the folder's earlier report, and return the files' paths."""
     folder = Path(out)
     check_output(folder)
-    contents = _render(report)
     earlier = _earlier(folder)
-    if report.scenario:
-        contents[_scenario_name(folder, earlier, report)] = _scenario(report)
-    names = [*contents, *[_PDF] * pdf]
-    stale = _leftovers(folder, earlier, same=earlier == report) - set(names)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".avgen-", dir=folder) as scratch:
         new = Path(scratch, "new")
-        for name, content in contents.items():
-            write_file(new / name, content)
         try:
+            contents = _render(report)
+            if report.scenario:
+                contents[_scenario_name(folder, earlier, report)] = _scenario(report)
+            names = [*contents, *[_PDF] * pdf]
             _refuse_foreign(folder, names)
+            for name, content in contents.items():
+                write_file(new / name, content)
             if pdf:
                 compile_pdf(new)
         except InputError as error:
             if earlier == report:
                 raise
-            write_file(folder / _RESCUED, contents["report.json"])
-            raise InputError(
-                f"{error}. The results are kept in {folder / _RESCUED} for avgen render"
-            ) from None
+            write_file(kept := folder / _RESCUED, to_json(report))
+            raise InputError(f"{error}. The results are kept in {kept}, for avgen render") from error
+        stale = _leftovers(folder, earlier, same=earlier == report) - set(names)
         with _uninterrupted():
             _swap(folder, new, Path(scratch, "old"), names, stale)
     return [folder / name for name in names]

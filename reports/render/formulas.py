@@ -1,7 +1,7 @@
 """Reading LaTeX formulas: which are safe to typeset, and where a long one may break."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\*?\}|\\[A-Za-z]+|\\.|\d{1,30}|\s+|.", re.DOTALL)
@@ -95,7 +95,7 @@ class _Reader:
             base = atoms.pop() if atoms else Atom("{", ((),), "}")
             if script.arguments and any(earlier.head == token for earlier in base.scripts):
                 base = Atom("{", ((base,),), "}")
-            atoms.append(Atom(base.head, base.arguments, base.close, (*base.scripts, script)))
+            atoms.append(replace(base, scripts=(*base.scripts, script)))
         if close:
             raise ValueError(f"{close} is missing")
         return tuple(atoms)
@@ -138,6 +138,8 @@ class _Reader:
             self.environments += token == r"\substack"
             argument = self.argument(depth)
             self.environments -= token == r"\substack"
+            if token.startswith(r"\text") and re.search(r"\\[A-Za-z]|(?<!\\)[_^]", _join(argument)):
+                raise ValueError("maths inside text")
             return Atom(token, (argument,))
         if token in ("&", r"\\") and self.environments:
             return Atom(token)
@@ -152,7 +154,7 @@ def parse(latex: str) -> tuple[Atom, ...] | None:
     A report.json can come from anyone, and TeX is a programming language that reads files.
     """
     try:
-        return _Reader(latex.strip()).until(None, 0)
+        return _Reader(latex).until(None, 0)
     except ValueError:
         return None
 
@@ -213,17 +215,21 @@ def _open(atom: Atom, limit: float, alone: bool) -> list[str]:
     scripts = _join(atom.scripts)
     if atom.head == "e" and [script.head for script in atom.scripts] == ["^"]:
         return _between(r"\exp\Bigl(", _cut(list(atom.scripts[0].arguments[0]), limit), r"\Bigr)")
-    inner = [_cut(list(argument), limit) for argument in atom.arguments]
+    inner = (_cut(list(argument), limit) for argument in atom.arguments)
     if atom.head.startswith(r"\left") and r"\middle" not in atom.latex:
         close = atom.close.replace(r"\right", r"\Bigr")
-        return _between(atom.head.replace(r"\left", r"\Bigl"), inner[0], close + scripts)
-    if atom.head == "{" and (not scripts or [a.head[:5] for a in atom.arguments[0]] == [r"\left"]):
-        return _between(" ", inner[0], "{}" + scripts)
+        return _between(atom.head.replace(r"\left", r"\Bigl"), next(inner), close + scripts)
+    if atom.head == "{" and len(atom.arguments[0]) == 1 and not (only := atom.arguments[0][0]).scripts:
+        return _between(" ", _open(replace(only, scripts=atom.scripts), limit, alone), " ")
+    if atom.head == "{" and not scripts:
+        return _between(" ", next(inner), " ")
     if scripts:
         return [atom.latex]
     if atom.head == r"\sqrt":
-        return _between(r"\Bigl(", inner[0], r"\Bigr)^{1/2}")
+        return _between(r"\Bigl(", next(inner), r"\Bigr)^{1/2}")
     if atom.head in (r"\frac", r"\dfrac", r"\tfrac"):
-        quotient = _between(r"\Bigl[", inner[0], r"\Bigr]") + _between(r"\Big/\Bigl[", inner[1], r"\Bigr]")
+        quotient = _between(r"\Bigl[", next(inner), r"\Bigr]") + _between(
+            r"\Big/\Bigl[", next(inner), r"\Bigr]"
+        )
         return quotient if alone else _between(r"\Bigl(", quotient, r"\Bigr)")
     return [atom.latex]

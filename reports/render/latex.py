@@ -125,7 +125,8 @@ def _widths(rows: list[list[Text]]) -> tuple[str, list[float]]:
     for header, *cells in zip(*rows, strict=True):
         extents = [[_extent(span) for span in spans(cell)] for cell in (header, *cells)]
         least.append(0.5 + max((word for cell in extents for word, _ in cell), default=0))
-        most.append(0.5 + max(sum(whole for _, whole in cell) for cell in extents))
+        header_width, *widths = (0.5 + sum(whole for _, whole in cell) for cell in extents)
+        most.append(max(least[-1], header_width / 2 + 3 if header_width > 20 else header_width, *widths))
     room = max(_TEXT_POINTS - _COLUMN_GAP_POINTS * (len(least) - 1), _TEXT_POINTS / 4)
     comfortable = sum(max(a, min(b, 0.3 * b, 22)) for a, b in zip(least, most, strict=True))
     size = next(

@@ -56,7 +56,8 @@ def _character(character: str) -> str:
     """One character, with any accents that follow it."""
     if character in _ESCAPES:
         return _ESCAPES[character]
-    base, *accents = unicodedata.normalize("NFD", character)
+    decomposed = unicodedata.normalize("NFD", character)
+    base, accents = decomposed[0], decomposed[1:]
     if _NATIVE.fullmatch(character) and not unicodedata.decomposition(character).startswith("<super>"):
         return character
     if character in _symbols():

@@ -20,7 +20,7 @@ def parts(number: Number) -> tuple[str, int | None]:
         return "no reliable digit", None
     if not value:
         return "0", None
-    if number.digits is not None:
+    if number.digits is not None and number.digits < len(value.as_tuple().digits):
         value = Decimal(Number.of(value, number.digits).value)
     sign, digits, last_place = value.as_tuple()
     power = value.adjusted()

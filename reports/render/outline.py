@@ -21,6 +21,7 @@ from avgen.reports.document import (
 )
 from avgen.reports.plot import Figure
 from avgen.reports.render import numbers
+from avgen.reports.render.plain import plain
 from avgen.reports.text import Badge, Code, Link, Number, Span, Strong, Text, Verdict, rich, spans
 
 SIGNATURE = "Written by avgen"
@@ -28,6 +29,7 @@ NOTICE = f"{SIGNATURE}. The next report in this folder replaces this file."
 
 _WITNESSES = {"symbolic": "Symbolic", "numerical": "Numerical", "simulated": "Monte Carlo"}
 _MOST_EXPLAINED = 8
+_LONGEST_REASON = 600
 
 
 def outline(report: Report) -> list[Block]:
@@ -75,8 +77,10 @@ def _explained(report: Report) -> list[Block]:
     items: list[Text] = []
     for number, check in notable[:_MOST_EXPLAINED]:
         item = (Badge(check.verdict), " (check ", Link(number), ") ", *_sentence(heading(check)))
-        item += _sentence(check.detail)
-        items.append(item + (("Correction: ", *_sentence(check.correction)) if check.correction else ()))
+        for label, text in (("", check.detail), ("Correction: ", check.correction)):
+            if 0 < len(plain(text)) <= _LONGEST_REASON:
+                item += (label, *_sentence(text))
+        items.append(item)
     if len(notable) > _MOST_EXPLAINED:
         items.append(f"{len(notable) - _MOST_EXPLAINED} more are in the table.")
     return [Items(items)] if items else []

@@ -63,12 +63,17 @@ def _script(text: str, small: dict[str, str], sign: str) -> str:
     return sign + (text if sign == "_" and text.isalnum() else _grouped(text)) + " "
 
 
+def _is_fraction(element: Element) -> bool:
+    wrapper = element.tag in ("mrow", "mstyle") and len(element) == 1
+    return _is_fraction(element[0]) if wrapper else element.tag == "mfrac"
+
+
 def _row(element: Element) -> str:
     text = ""
     for position, child in enumerate(element):
         part = _linear(child)
         before = text.rstrip()[-1:]
-        if child.tag == "mfrac":
+        if _is_fraction(child):
             after = element[position + 1].text if position + 1 < len(element) else "+"
             free = {"+", "−", "±", ",", ".", "(", ")", "[", "]"} | _RELATIONS
             if (before and before not in free) or after not in free - {"(", "["}:
@@ -95,6 +100,7 @@ def _linear(element: Element) -> str:
         case "mover", [base, accent] if accent in _ACCENTS:
             return base + _ACCENTS[accent]
         case "msup" | "mover", [base, power]:
+            base = f"({base})" if _is_fraction(element[0]) or "^" in base.partition("(")[0] else base
             return base + _script(power, SUPERSCRIPTS, "^")
         case "msub" | "munder", [base, index]:
             return base + _script(index, _SUBSCRIPTS, "_")

@@ -8,7 +8,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass
 from enum import Enum
 from functools import cache
@@ -19,12 +19,13 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 from avgen.reports.document import Check, Checks, Estimate, Report
 from avgen.reports.plot import Axis, Panel
-from avgen.reports.render.outline import SIGNATURE
+from avgen.reports.render.outline import SIGNATURE, scenario_file
 from avgen.theory.model.errors import InputError
 
 FORMAT = 1
 _LARGEST = 200_000_000
 _UNTAGGED = (Report, Check, Estimate, Panel, Axis)
+_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def to_json(report: Report) -> str:
@@ -99,12 +100,11 @@ def _from_data(data: dict[str, Any]) -> Report:
     report: Report = _decode(data, Report, "report", checks)
     if [id(check) for check in report.checks] != [id(check) for check in checks]:
         raise ValueError("its sections do not show each of its checks once, in order")
+    try:
+        scenario_file(report)
+    except TypeError:
+        raise ValueError("its scenario is not one that a file can hold") from None
     return report
-
-
-@cache
-def _hints(kind: type) -> dict[str, Any]:
-    return get_type_hints(kind)
 
 
 def _fits(value: Any, hint: Any) -> bool:
@@ -145,8 +145,9 @@ def _decode(value: Any, hint: Any, where: str, checks: Sequence[Check]) -> Any:
     try:
         if not is_dataclass(kind):
             return kind(value)
+        hints = _hints(kind)
         given = {
-            field.name: _decode(value[field.name], _hints(kind)[field.name], f"{where}.{field.name}", checks)
+            field.name: _decode(value[field.name], hints[field.name], f"{where}.{field.name}", checks)
             for field in fields(kind)
             if field.name in value
         }
