@@ -99,27 +99,27 @@ def summit(height: Callable[[float], arb], left: float, right: float) -> float:
     return (left + right) / 2
 
 
-def _peaks(height: Callable[[float], arb]) -> set[float]:
-    """Points of u that bracket each peak at the scale of its width."""
+def _peaks(height: Callable[[float], arb]) -> set[tuple[float, float]]:
+    """Nested intervals of u around each peak, down to its width."""
     heights = [height(u) for u in _SCAN]
-    marks: set[float] = set()
+    marks: set[tuple[float, float]] = set()
     tops = [i for i in range(1, len(_SCAN) - 1) if heights[i - 1] < heights[i] >= heights[i + 1]]
     for i in sorted(tops, key=lambda i: -heights[i])[:8]:
         top = summit(height, _SCAN[i - 1], _SCAN[i + 1])
         width = 1.0
         while width > 1e-9 and height(top + width) < height(top) / 1000:
-            marks |= {top - width, top + width}
+            marks.add((top - width, top + width))
             width /= 2
-        marks |= {top - width, top + width}
+        marks.add((top - width, top + width))
     return marks
 
 
 @lru_cache(maxsize=64)
-def _landmarks(piece: Piece) -> frozenset[float]:
+def _landmarks(piece: Piece) -> frozenset[tuple[float, float]]:
     # Term by term, or a narrow peak could hide on the flank of a broad one.
     factor = max(sp.Mul.make_args(piece.formula), key=lambda part: len(part.args) if part.is_Add else 0)
     terms = [piece.formula / factor * term for term in factor.args[:12]] if factor.is_Add else []
-    marks: set[float] = set()
+    marks: set[tuple[float, float]] = set()
     with precision(80):
         for formula in [piece.formula, *terms]:
             marks |= _peaks(_height(PieceFunction(replace(piece, formula=formula)), None))
@@ -145,7 +145,7 @@ def quadrature(piece: Piece, digits: int, weight: Callable[[arb], arb] | None = 
     if weight:
         with precision(80):
             marks |= _peaks(_height(function, weight))
-    edges = sorted(marks or {-1.0, 1.0})
+    edges = sorted({end for bracket in marks for end in bracket} or {-1.0, 1.0})
     with precision(bits_for(digits) + 40):
         return _Adaptive(function, weight, digits).rule(edges)
 
@@ -208,3 +208,11 @@ class _Adaptive:
             (error + 2 * size * self.tolerance).mid() if size.is_finite() else arb.pos_inf(),
             [done[0].left, *(panel.right for panel in done)],
         )
+
+
+def peak_width(piece: Piece) -> float:
+    """About the width in time of the piece's narrowest peak."""
+    function = PieceFunction(piece)
+    with precision(80):
+        spans = [[function.stretched(arb(u))[0] for u in bracket] for bracket in _landmarks(piece)]
+        return min((float(right - left) for left, right in spans), default=float("inf"))

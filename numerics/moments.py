@@ -1,0 +1,161 @@
+"""The finite-time moments to many digits, each with the digits that can be vouched for.
+
+A solver yields ever better approximations from different nodes. The change from one to the next estimates the
+error of the earlier one, and is claimed for the later one. Theorem 3's quantities are compared in the same way,
+so whatever they lose by cancellation is measured, not predicted.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import mpmath
+import sympy as sp
+from flint import arb
+
+from avgen.numerics.branching import Branching, branching
+from avgen.numerics.precise import inversion, trapezoid
+from avgen.numerics.precise.ancestors import Ancestry, OutOfReach
+from avgen.numerics.precise.shape import fraction
+from avgen.numerics.value import Value, vouch
+from avgen.theory.model.balls import ball, bits_for, precision, to_mpf
+from avgen.theory.model.lifetimes import is_double, is_lattice
+from avgen.theory.model.scenario import Model
+
+MOMENTS = ("E[Z]", "E[G]", "E[Z+]", "E[Z^2]", "E[GZ]", "E[G^2]", "E[Z+^2]", "E[Z+Z]")
+NAMES = (*MOMENTS, "generation_mean", "generation_variance", "estimator_mean", "estimator_variance")
+
+_SOLVERS = {
+    "the trapezoid rule, as a division of power series": trapezoid.approximations,
+    "Laplace inversion and the common-ancestor integral": inversion.approximations,
+}
+_PATIENCE = 3
+"""A solver is dropped after this many approximations in a row that bring no gain."""
+_DOUBLE_DIGITS = 13
+_INPUT_DIGITS = 700
+"""More than any solver works with, since an error in h would be common to all approximations."""
+
+Values = dict[str, Value]
+
+
+@dataclass(frozen=True)
+class Moments:
+    """For one labelled newborn progenitor."""
+
+    values: Values
+    undefined: dict[str, str]
+    """The names that have no value, with the reason."""
+    notes: tuple[str, ...]
+    method: str
+
+
+def _undefined(model: Model, counts: Branching) -> dict[str, str]:
+    reasons = {}
+    if mpmath.isinf(counts.v):
+        second = (*MOMENTS[3:], "generation_variance", "estimator_variance")
+        reasons = dict.fromkeys(second, "the number of offspring has infinite variance")
+    if model.p == 0:
+        reasons |= dict.fromkeys(NAMES[-2:], "with p = 0 no label is lost, and the estimator is 0/0")
+    return reasons
+
+
+def _with_theorem_3(eight: Sequence[arb], p: arb) -> dict[str, arb]:
+    z, g, plus, zz, gz, gg, pp, pz = eight
+    mean = g / z
+    theorem = (
+        mean,
+        (gg - 2 * mean * gz + mean * mean * zz) / (z * z),
+        -(plus / z).log() / p,
+        (pp / (plus * plus) - 2 * pz / (plus * z) + zz / (z * z)) / (p * p),
+    )
+    return dict(zip(NAMES, (*eight, *theorem), strict=True))
+
+
+def _compare(rows: Sequence[dict[str, arb]], digits: int) -> Values:
+    """The last approximation, with its largest distance from the others as its error."""
+    values = {}
+    for name, number in rows[-1].items():
+        error = max((to_mpf(abs(number - row[name])) for row in rows[:-1]), key=_nan_last)
+        values[name] = vouch(to_mpf(number), error, digits)
+    return values
+
+
+def _nan_last(error: mpmath.mpf) -> mpmath.mpf:
+    return mpmath.inf if mpmath.isnan(error) else error
+
+
+def _score(values: Values) -> tuple[int, int]:
+    digits = [value.digits for value in values.values()]
+    return min(digits, default=0), sum(digits)
+
+
+def _converge(approximations: Iterator[dict[str, arb]], digits: int) -> tuple[Values, str]:
+    """The best values that a solver reaches, and why it stopped short if it did."""
+    rows: list[dict[str, arb]] = []
+    best: Values = {}
+    idle = 0
+    try:
+        for row in approximations:
+            rows.append(row)
+            if len(rows) < 2:
+                continue
+            if _score(values := _compare(rows[-2:], digits))[0] == digits:
+                return values, ""
+            # Short of the target, convergence may be slow or erratic: three approximations must agree.
+            values = _compare(rows[-3:], digits)
+            best, idle = (values, 0) if _score(values) > _score(best) or len(rows) == 3 else (best, idle + 1)
+            if idle >= _PATIENCE and _score(best)[0]:
+                return best, "the approximations stopped improving"
+    except OutOfReach as reason:
+        return best, str(reason)
+    return best, "the solver's budget of steps was spent"
+
+
+def _in_double(model: Model, time: sp.Expr, names: Sequence[str], digits: int) -> Values:
+    from avgen.numerics.curves import curves
+
+    found = curves(model, [float(time)])
+    pairs = {name: (found.values[name][0], found.errors[name][0]) for name in names if name in found.values}
+    return {name: vouch(*map(mpmath.mpf, pair), min(digits, _DOUBLE_DIGITS)) for name, pair in pairs.items()}
+
+
+@lru_cache(maxsize=64)
+def moments(model: Model, time: sp.Expr, digits: int = 30) -> Moments:
+    """The eight moments and Theorem 3's means and variances. ``time`` is exact.
+
+    Where ``digits`` is out of reach the values have fewer, and a note says why.
+    """
+    time = sp.S(time)
+    counts = branching(model, _INPUT_DIGITS)
+    undefined = _undefined(model, counts)
+    names = [name for name in NAMES if name not in undefined]
+    with precision(bits_for(_INPUT_DIGITS)):
+        ancestry, p, exact_time = Ancestry.of(counts), ball(model.p), fraction(time)
+    # The errors of discretisation cancel along with the moments, so a small p costs only working precision.
+    guard = math.ceil(-math.log10(model.p)) if model.p else 0
+
+    def named(eight: Sequence[arb]) -> dict[str, arb]:
+        with precision(bits_for(_INPUT_DIGITS)):
+            return {name: x.mid() for name, x in _with_theorem_3(eight, p).items() if name in names}
+
+    best: Values = {}
+    method, reason = "", "the lifetime law is known only in double precision"
+    with mpmath.workdps(20):
+        for label, solver in {} if is_double(model.lifetime) else _SOLVERS.items():
+            rows = map(named, solver(model.lifetime, ancestry, exact_time, digits, guard))
+            values, reason = _converge(rows, digits)
+            if _score(values) > _score(best):
+                best, method = values, "sums over the lattice" if is_lattice(model.lifetime) else label
+            if not reason:
+                break
+        if reason and _score(best)[0] < _DOUBLE_DIGITS:
+            values = _in_double(model, time, names, digits)
+            if _score(values) > _score(best):
+                best, method = values, "the double-precision solver"
+    for name in names:
+        if name not in best or not best[name].digits:
+            undefined[name] = f"no digit could be reached: {reason}"
+    short = reason and _score(best)[0] < digits
+    notes = (f"Some moments have fewer than {digits} digits: {reason}.",) if short else ()
+    return Moments({name: best[name] for name in names if name not in undefined}, undefined, notes, method)

@@ -1,0 +1,45 @@
+"""What the solvers need to know of a law's shape: its kinks, and its narrowest peak."""
+
+from fractions import Fraction
+
+import sympy as sp
+from flint import arb, ctx
+
+from avgen.theory.model.balls import ball, precision
+from avgen.theory.model.lifetimes import Density, Lifetime, Piece, leaves
+from avgen.theory.model.quadrature import PieceFunction, peak_width
+
+FLAT = 60
+"""A density that starts like a higher power than this has no kink that matters."""
+
+
+def fraction(number: sp.Expr) -> Fraction:
+    """An exact time as a fraction; an irrational one is rounded to the current precision."""
+    if number.is_Rational:
+        return Fraction(number.p, number.q)
+    mantissa, exponent = ball(number).mid().man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def as_ball(time: Fraction) -> arb:
+    return (arb(time.numerator) / time.denominator).mid()
+
+
+def end_power(piece: Piece, at_high: bool) -> float:
+    """The power of the distance with which the density starts or ends; inf where it is flat."""
+    function = PieceFunction(piece)
+    with precision(max(ctx.prec, 300)):
+        near = arb(2) ** -200
+        inner, outer = function(near, at_high), function(2 * near, at_high)
+        power = float((outer / inner).log().mid() / arb(2).log())
+    return power if power < FLAT else float("inf")
+
+
+def is_whole(power: float) -> bool:
+    return -0.5 < power < FLAT and abs(power - round(power)) < 1e-12
+
+
+def narrowest_peak(law: Lifetime) -> float:
+    """About the width of the narrowest peak of any density in the law."""
+    pieces = (piece for leaf in leaves(law) if isinstance(leaf, Density) for piece in leaf.pieces)
+    return min(map(peak_width, pieces), default=float("inf"))

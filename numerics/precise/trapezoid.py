@@ -1,0 +1,161 @@
+"""The trapezoid rule, as a division of power series. Its cost is nearly linear in the horizon.
+
+For a density that is smooth on the whole line, such as the lognormal, the error falls faster than any power of
+the step. Where the density starts like t², t³, … at times that share a grid with t, the error is a series in the
+squared step, and is extrapolated away.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import reduce
+from itertools import accumulate
+
+import sympy as sp
+from flint import arb, arb_poly, arb_series, ctx
+
+from avgen.numerics.precise.ancestors import Ancestry, OutOfReach
+from avgen.numerics.precise.shape import FLAT, as_ball, end_power, fraction, is_whole, narrowest_peak
+from avgen.theory.model.balls import bits_for, precision
+from avgen.theory.model.lifetimes import Density, Lifetime, Mixture, Phases
+from avgen.theory.model.quadrature import PieceFunction
+
+_MOST_STEPS = 150_000
+_MOST_PER_PEAK = 2500
+_COARSEST_GRID = 40
+"""Kinks that need more steps than this per peak width are left to the other solver."""
+
+
+def _kinks(law: Lifetime, delay: sp.Expr = sp.S.Zero) -> list[sp.Expr]:
+    """The times that must lie on the grid."""
+    delay += law.lag
+    if isinstance(law, Mixture):
+        return [kink for part in law.components for kink in _kinks(part, delay)]
+    if isinstance(law, Phases):
+        first, *rest = law.components
+        return _kinks(first, delay) + [kink for part in rest for kink in _kinks(part)]
+    if not isinstance(law, Density):
+        raise OutOfReach("the law has atoms")
+    kinks = []
+    for piece in law.pieces:
+        for end, at_high in ((piece.low, False), (piece.high, True)):
+            if end is not sp.oo and (power := end_power(piece, at_high)) < FLAT:
+                if not is_whole(power) or power < 1.5:
+                    raise OutOfReach("the density has a jump, a corner or a singularity")
+                kinks.append(delay + end)
+    return kinks
+
+
+def lattice(law: Lifetime, step: Fraction, size: int, delay: Fraction = Fraction(0)) -> arb_series:
+    """The trapezoid rule's masses at 0, step, 2·step, …, as the coefficients of a series."""
+    delay += fraction(law.lag)
+    if isinstance(law, Mixture):
+        parts = zip(law.weights, law.components, strict=True)
+        return sum(as_ball(fraction(weight)) * lattice(part, step, size, delay) for weight, part in parts)
+    if isinstance(law, Phases):
+        first, *rest = law.components
+        return math.prod((lattice(part, step, size) for part in rest), start=lattice(first, step, size, delay))
+    assert isinstance(law, Density)
+    masses, width = [arb(0)] * size, as_ball(step)
+    for piece in law.pieces:
+        function = PieceFunction(piece)
+        low = (delay + fraction(piece.low)) / step
+        high = size if piece.high is sp.oo else (delay + fraction(piece.high)) / step
+        start = as_ball(low)
+        for j in range(math.floor(low) + 1, min(size, math.ceil(high))):
+            masses[j] += width * function(width * (j - start))
+    negligible = max(mass.mid() for mass in masses) * arb(2) ** (-ctx.prec - 20)
+    # Masses of wildly different sizes would only slow the products down.
+    return arb_series([mass.mid() if mass > negligible else 0 for mass in masses])
+
+
+def _padded(series: arb_series, size: int) -> list[arb]:
+    values = [value.mid() for value in series.coeffs()]
+    return values + [arb(0)] * (size - len(values))
+
+
+def _measures(masses: arb_series, ancestry: Ancestry, source: arb_series, size: int) -> list[tuple[arb, ...]]:
+    """R, its two derivatives in h, and R for the label, each with one factor L replaced by ``source``."""
+    lives = arb_series(_padded(1 / (1 - ancestry.h * masses), size))
+    ends, first = masses * lives, source * lives
+    second = first * ends
+    series = (first, second, 2 * second * ends, source / (1 - ancestry.decay * masses))
+    return list(zip(*(_padded(measure, size) for measure in series), strict=True))
+
+
+def _distribution(masses: Sequence[arb], size: int, reach: int) -> list[arb]:
+    """The distribution function at every other grid point, from a local polynomial through the masses."""
+    points = range(1 - reach, reach + 1)
+    product = arb_poly.from_roots(points)
+    weights = [
+        (product // arb_poly([-k, 1])).integral()(1) / math.prod(k - j for j in points if j != k) for k in points
+    ]
+    cells = (arb_poly(list(masses)) * arb_poly(weights[::-1])).coeffs()
+    totals = list(accumulate(cells + [arb(0)] * (2 * size + reach)))
+    return [total.mid() for total in totals[reach - 1 :: 2][:size]]
+
+
+def smooth(law: Lifetime, ancestry: Ancestry, time: Fraction, steps: int) -> list[arb]:
+    """The eight moments for a density with no kink. Nothing that is summed has a jump or a corner."""
+    size, reach = steps + 1, ctx.prec // 3
+    with precision(ctx.prec, terms=2 * size + reach):
+        fine = _padded(lattice(law, time / (2 * steps), ctx.cap), ctx.cap)
+    with precision(ctx.prec + 4 * reach):
+        distribution = _distribution(fine, size, reach)
+    with precision(ctx.prec, terms=size):
+        masses = arb_series([2 * mass for mass in fine[: 2 * size : 2]])
+        rates = _measures(masses, ancestry, masses, size)
+        ended = _measures(masses, ancestry, arb_series(distribution), size)
+    # The integrands jump at t. Their newborn values, which do, are integrated exactly.
+    nothing = (arb(0),) * 4
+    terms = [ancestry.pairs(*pair) for pair in zip(rates, reversed(ended), strict=True)]
+    missed = [exact - sum(column) for exact, column in zip(ended[-1], zip(*rates, strict=True), strict=True)]
+    terms.append(ancestry.pairs(missed, nothing))
+    return ancestry.moments(ended[-1], [sum(column) for column in zip(*terms, strict=True)])
+
+
+def plain(law: Lifetime, ancestry: Ancestry, time: Fraction, steps: int) -> list[arb]:
+    """The eight moments by the plain trapezoid rule, whose error is a series in the step."""
+    size = steps + 1
+    with precision(ctx.prec, terms=size):
+        masses = lattice(law, time / steps, size)
+        rates = _measures(masses, ancestry, masses, size)
+    # A mass at the end of a range counts half.
+    totals = [[t - m / 2 for t, m in zip(accumulate(c), c, strict=True)] for c in zip(*rates, strict=True)]
+    ended = [(arb(0),) * 4, *list(zip(*totals, strict=True))[1:]]
+    terms = [ancestry.pairs(*pair) for pair in zip(rates, reversed(ended), strict=True)]
+    return ancestry.moments(ended[-1], [sum(column) - column[-1] / 2 for column in zip(*terms, strict=True)])
+
+
+def _extrapolate(nodes: Sequence[arb], rows: Sequence[Sequence[arb]]) -> list[arb]:
+    """The value at 0 of the polynomial through each column."""
+    weights = [math.prod(b / (b - a) for b in nodes if b is not a) for a in nodes]
+    return [sum(w * x for w, x in zip(weights, column, strict=True)).mid() for column in zip(*rows, strict=True)]
+
+
+def _common_grid(times: Sequence[Fraction]) -> Fraction:
+    scale = math.lcm(*(time.denominator for time in times))
+    return Fraction(reduce(math.gcd, (int(time * scale) for time in times)), scale)
+
+
+def approximations(law: Lifetime, ancestry: Ancestry, time: Fraction, digits: int, guard: int) -> Iterator[list[arb]]:
+    """Ever better values of the eight moments, until the budget of steps is spent."""
+    kinks, peak = _kinks(law), min(narrowest_peak(law), float(time))
+    if not kinks:
+        steps = math.ceil(time / peak * digits * 3)
+        while steps <= min(_MOST_STEPS, _MOST_PER_PEAK * time / peak):
+            with precision(bits_for(digits + guard + 12)):
+                values = smooth(law, ancestry, time, steps)
+            yield values
+            steps = math.ceil(steps * 1.3)
+        return
+    unit = _common_grid([time, *(point for point in map(fraction, kinks) if point < time + peak)])
+    if unit * _COARSEST_GRID < peak:
+        raise OutOfReach("the kinks share no coarse grid with the time")
+    coarsest = int(time / unit) * math.ceil(5 * unit / peak)
+    rows: list[list[arb]] = []
+    for level in range(1, min(digits, _MOST_STEPS // coarsest) + 1):
+        with precision(bits_for(1.4 * digits + guard + 12)):
+            rows.append(plain(law, ancestry, time, level * coarsest))
+            values = _extrapolate([1 / arb(k * k) for k in range(1, level + 1)], rows)
+        yield values
