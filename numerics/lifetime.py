@@ -1,0 +1,66 @@
+"""Numbers that describe a lifetime law."""
+
+from dataclasses import dataclass
+from math import factorial
+
+import mpmath
+from flint import arb
+
+from avgen.numerics.malthus import h_min
+from avgen.numerics.refine import refine
+from avgen.numerics.tails import tail
+from avgen.numerics.transform import Transform
+from avgen.numerics.value import Value
+from avgen.theory.model.balls import ball
+from avgen.theory.model.expressions import exact
+from avgen.theory.model.lifetimes import Lifetime, is_double
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Any of the first three may be infinite."""
+
+    mean: Value
+    sd: Value
+    beta_max: Value
+    """sup {β: E e^(βτ) < ∞}, of Proposition 1."""
+    h_min: Value
+    """The Malthus parameter exists for every h above this."""
+
+
+def _finite_terms(law: Lifetime, s: arb, most: int) -> int:
+    far = tail(law)
+    if not far.rate.is_finite() or s > -far.rate:
+        return most
+    return 0 if s < -far.rate else far.finite_moments(most)
+
+
+def laplace(law: Lifetime, s: object, order: int = 0, digits: int = 30) -> list[Value]:
+    """L(s) = E e^(-sτ) and its derivatives up to this order, as far as they are finite."""
+    point = exact(s, "s")
+
+    def compute(working: int) -> dict[int, arb]:
+        terms = _finite_terms(law, ball(point), order + 1)
+        series = Transform(law, working)(ball(point), terms) if terms else []
+        return {k: series[k] * factorial(k) for k in range(terms)}
+
+    return list(refine(compute, digits, once=is_double(law)).values())
+
+
+def summary(law: Lifetime, digits: int = 30) -> Summary:
+    def compute(working: int) -> dict[str, arb]:
+        transform, terms = Transform(law, working), _finite_terms(law, arb(0), 3)
+        series = transform(arb(0), terms)
+        results = {"h_min": h_min(transform)}
+        if tail(law).rate.is_finite():
+            results["beta_max"] = tail(law).rate
+        if terms > 1:
+            results["mean"] = -series[1]
+        if terms > 2:
+            variance = 2 * series[2] - series[1] ** 2
+            results["sd"] = variance.sqrt() if variance > 0 else variance / series[1]
+        return results
+
+    values = refine(compute, digits, once=is_double(law))
+    infinite = Value(mpmath.inf, digits, mpmath.mpf(0))
+    return Summary(*(values.get(name, infinite) for name in ("mean", "sd", "beta_max", "h_min")))

@@ -1,0 +1,169 @@
+"""The Malthus parameter α(h), the root of h L(α) = 1, and its Taylor series.
+
+The series is the reversion of the series of h = 1/L(α), so the paper's formulas for α' and α'' play no part.
+"""
+
+from math import factorial
+
+import mpmath
+from flint import arb, arb_series, ctx
+
+from avgen.numerics.branching import branching
+from avgen.numerics.refine import refine
+from avgen.numerics.tails import tail
+from avgen.numerics.transform import Transform
+from avgen.numerics.value import Value
+from avgen.theory.model.balls import ball, ball_function, precision, to_mpf
+from avgen.theory.model.expressions import exact
+from avgen.theory.model.lifetimes import Lifetime, is_double
+from avgen.theory.model.scenario import Model
+from avgen.theory.model.symbols import P, X, Y
+
+_MOST_STEPS = 200
+
+
+class NoRoot(Exception):
+    """There is no Malthus parameter. The message says why."""
+
+
+def h_min(transform: Transform) -> arb:
+    """Proposition 1's h_min = 1 / E e^(β_max τ)."""
+    far = tail(transform.law)
+    if far.rate == 0:
+        return arb(1)
+    if not far.rate.is_finite() or not far.finite_moments(1):
+        return arb(0)
+    return 1 / transform(-far.rate, 1)[0]
+
+
+def root(transform: Transform, h: arb, start: arb | None = None) -> arb:
+    """α(h), by Newton's method on log(h L), which is convex and falls: from the left it cannot overshoot."""
+    if h == 1:
+        return arb(0)
+    if h == 0:
+        raise NoRoot("no cell has offspring, so h E e^(-ατ) is never 1")
+    low = arb(0)
+    if not h > 1:
+        low = -tail(transform.law).rate.mid()
+        if low == 0:
+            raise NoRoot(
+                "the lifetime has a heavy tail (β_max = 0), so h E e^(-ατ) = 1 has no root below h = 1"
+            )
+        if not h > (least := h_min(transform)):
+            raise NoRoot(
+                f"the mean offspring number is not above h_min = {mpmath.nstr(to_mpf(least), 6)}, "
+                "the least for which h E e^(-ατ) reaches 1"
+            )
+    s = start.mid() if start is not None and start > low else _first_guess(transform, h, low)
+    for _ in range(_MOST_STEPS):
+        series = transform(s, 3)
+        step = -(h * series[0]).log() * series[0] / series[1]
+        if not step.is_finite():
+            break
+        if abs(step.mid()) <= step.rad():
+            return s + arb(0, 2 * step.abs_upper())
+        s = (s + step if s + step.mid() > low else low + (s - low) / 16).mid()
+    return arb.nan()
+
+
+def _first_guess(transform: Transform, h: arb, low: arb) -> arb:
+    """A step from s = 0 with a rough mean, which for a heavy tail is that of a slightly tilted law."""
+    rough = Transform(transform.law, 4)
+    s = arb(0)
+    if tail(transform.law).finite_moments(2) < 2 and tail(transform.law).rate == 0:
+        s = arb(1)
+        while (halved := rough(s, 1)[0]) < 0.1 or halved > 0.9:
+            s = (s * (arb(0.5).log() / halved.mid().log()).min(1000).max(0.001)).mid()
+    series = rough(s, 2)
+    guess = (-h.log() * series[0] / series[1]).mid()
+    return guess if guess > low else low / 2
+
+
+def finite_terms(law: Lifetime, alpha: arb, most: int) -> int:
+    """How many Taylor coefficients L has at α: all, but for a heavy tail at 0, where they are one-sided."""
+    return tail(law).finite_moments(most) if alpha == 0 and tail(law).rate == 0 else most
+
+
+def root_series(series: arb_series, alpha: arb, terms: int) -> arb_series:
+    """α(h + ε), from L(α + ε)."""
+    with precision(ctx.prec, terms):
+        if terms == 1 or not series[1] < 0:
+            return arb_series([alpha] + [arb.nan()] * (terms - 1))
+        offspring = 1 / series
+        return alpha + arb_series([0, *(offspring[k] for k in range(1, terms))]).reversion()
+
+
+def offspring_mean(model: Model, digits: int, *, labelled: bool = False) -> arb:
+    """h or h₊ as a ball, exact where it is 0 or 1."""
+    for places in (digits + 5, 1100):
+        moments = branching(model, places)
+        mean = arb(moments.labelled.x if labelled else moments.h)
+        with precision(4000):
+            mean = arb(mean, mean / arb(10) ** places)
+        if not mean.contains(1):
+            return mean
+    return arb(1)
+
+
+def critical_digits(h: arb) -> int:
+    """The digits that h - 1 loses."""
+    gap = abs(h - 1).mid()
+    return max(0, int(-float(gap.log()) / 2.3)) if gap > 0 else 0
+
+
+def _expansion(law: Lifetime, h: arb, terms: int, digits: int) -> arb_series | None:
+    transform = Transform(law, digits)
+    try:
+        alpha = root(transform, h)
+    except NoRoot:
+        return None
+    terms = finite_terms(law, alpha, terms)
+    return root_series(transform(alpha, terms), alpha, terms)
+
+
+def malthus_derivatives(law: Lifetime, h: object, order: int = 0, digits: int = 30) -> list[Value]:
+    """α(h), α'(h), ... up to this order, as far as they exist. Decimals in ``h`` are exact."""
+    mean = exact(h, "h")
+
+    def compute(working: int) -> dict[int, arb]:
+        series = _expansion(law, ball(mean), order + 1, working)
+        return {} if series is None else {k: series[k] * factorial(k) for k in range(series.prec)}
+
+    with precision(4000):
+        lost = order + critical_digits(ball(mean))
+    return list(refine(compute, digits, lost, once=is_double(law)).values())
+
+
+def _h_plus_series(model: Model, terms: int) -> list[arb]:
+    """The Taylor coefficients of h₊(p) at 0, as far as they exist."""
+    with precision(ctx.prec, terms):
+        try:
+            h_plus = ball_function(model.label.pgf.diff(X), [P], model.values | {X: 1, Y: 1})
+            series = h_plus(arb_series([0, 1])) + arb_series([])
+        except (ValueError, ZeroDivisionError):
+            return []
+    finite = [series[k].is_finite() for k in range(terms)]
+    return [series[k] for k in range([*finite, False].index(False))]
+
+
+def h_plus_coefficients(model: Model, order: int = 2, digits: int = 30) -> list[Value]:
+    """h₊(0), h₊'(0), h₊''(0)/2, ... up to this order, as far as they exist."""
+    return list(refine(lambda _: dict(enumerate(_h_plus_series(model, order + 1))), digits).values())
+
+
+def plus_coefficients(model: Model, order: int = 2, digits: int = 30) -> list[Value]:
+    """The Taylor coefficients of α(h₊(p)) at p = 0, up to this order, as far as they exist."""
+
+    def compute(working: int) -> dict[int, arb]:
+        inner = _h_plus_series(model, order + 1)
+        if not inner:
+            return {}
+        h = offspring_mean(model, working)
+        outer = _expansion(model.lifetime, h if h.overlaps(inner[0]) else inner[0], len(inner), working)
+        if outer is None:
+            return {}
+        with precision(ctx.prec, outer.prec):
+            series = outer(arb_series([0, *inner[1:]]))
+        return {k: series[k] for k in range(outer.prec)}
+
+    return list(refine(compute, digits, order, once=is_double(model.lifetime)).values())
