@@ -1,0 +1,95 @@
+"""A simulation as chunks that can run anywhere, in any order, with the same result.
+
+How the work is cut, and the random numbers of each chunk, depend on the question alone. Small runs share a
+chunk. A large run is cut into shards: each replays the run's first generations, then follows its own share
+of the cells.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from avgen.sim import twin
+from avgen.sim.choice import Floats, Integers
+from avgen.sim.process import Process
+from avgen.sim.tally import Founders, Tally
+
+_CELLS = 1 << 22
+_COUNTS = 1 << 18
+_MOST_CHUNKS = 1 << 13
+_MOST_SHARDS = 1 << 11
+_CELLS_A_SHARD = 16
+_LONGEST_TRUNK = 200
+
+
+def cut(cells_per_run: float, runs: int, counts_per_run: int) -> tuple[int, int]:
+    """The runs in a chunk and the shards of a run: powers of two, so that rounding hardly ever matters."""
+    size = max(_CELLS / cells_per_run, runs / _MOST_CHUNKS)
+    if size < 1 / 4:
+        return 1, 2 ** round(math.log2(1 / max(size, 1 / _MOST_SHARDS)))
+    return 2 ** round(math.log2(max(1, min(size, _COUNTS / counts_per_run)))), 1
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    process: Process
+    clock: Floats
+    """The times in the process's unit, increasing."""
+    runs: int
+    progenitors: tuple[int, int]
+    """Unlabelled and labelled."""
+    generations: bool
+    seed: tuple[int, ...]
+    engine: str
+    runs_per_chunk: int
+    shards: int
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.runs // self.runs_per_chunk) * self.shards
+
+    def first_run(self, chunk: int) -> int:
+        return chunk // self.shards * self.runs_per_chunk
+
+    def stream(self, *key: int) -> np.random.Generator:
+        # Each part as two words, or (1, 0) and 1, and (0, 1) and 2^32, would be the same seed.
+        words = np.array([len(self.seed), *self.seed], dtype="<u8").view("<u4")
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(words, spawn_key=key)))
+
+    def tally(self, runs: int) -> Tally:
+        return Tally.empty(runs, len(self.clock), int(self.generations))
+
+
+def _shard(job: Job, run: int, shard: int, tally: Tally) -> Founders:
+    """A share of the first generation that is large enough to share. The first shard counts what came before."""
+    copies = np.array(job.progenitors)
+    founders = Founders(np.zeros(2), np.arange(2), copies)
+    enough = _CELLS_A_SHARD * job.shards
+    if job.shards == 1 or copies.sum() >= enough:
+        return Founders(founders.births, founders.labels, (copies + shard) // job.shards)
+    rng, trunk = job.stream(1, run), job.tally(1) if shard else tally
+    (cells,) = twin.founding(founders, 1)
+    while 0 < len(cells) < enough and cells.generation < _LONGEST_TRUNK:
+        cells = twin.divide(job.process, job.clock, cells, trunk, rng)
+    cells = cells[shard :: job.shards]
+    return Founders(cells.births.copy(), cells.labels.copy(), np.ones(len(cells), np.int64), cells.generation)
+
+
+def run_chunk(job: Job, chunk: int, stop: Integers | None = None) -> Tally:
+    """Setting ``stop[0]`` from another thread ends the chunk early, with a tally that is of no use."""
+    first = job.first_run(chunk)
+    tally = job.tally(min(job.runs_per_chunk, job.runs - first))
+    founders = _shard(job, first, chunk % job.shards, tally)
+    grow = twin.grow
+    if founders.copies.any():
+        grow(
+            job.process,
+            job.clock,
+            founders,
+            tally,
+            job.stream(0, chunk),
+            np.zeros(1, np.int64) if stop is None else stop,
+        )
+    tally.trim()
+    return tally

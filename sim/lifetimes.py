@@ -1,0 +1,173 @@
+"""A sampler for any lifetime law: a mixture of sums of simple draws.
+
+Lifetimes are counted in a unit that divides every lag and atom. Sums of those are then whole numbers, which
+doubles add exactly, so a life that ends at the very time of an observation is never misjudged.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import product
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from avgen.sim.choice import Choice, Floats
+from avgen.sim.table import Table
+from avgen.sim.tabulate import DEGREE, Intervals, tabulate
+from avgen.theory.model.balls import evaluate
+from avgen.theory.model.errors import InputError
+from avgen.theory.model.lifetimes import Density, Discrete, DoubleDensity, Lifetime, Mixture, Phases, leaves
+
+
+@dataclass(frozen=True, eq=False)
+class Native:
+    """A named law, drawn by numpy's and scipy's own methods: a check on the tables."""
+
+    distribution: Any
+    unit: float
+    lag: float
+    floor: float
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        with np.errstate(over="ignore"):
+            lifetimes = self.distribution.rvs(size, random_state=rng)
+        if self.unit != 1:
+            lifetimes /= self.unit
+        if self.lag:
+            lifetimes += self.lag
+        return np.maximum(lifetimes, self.floor, out=lifetimes)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    branches: tuple[tuple[Table | Native, ...], ...]
+    """A lifetime is the sum of one draw from each phase of one branch."""
+    choice: Choice
+
+    @property
+    def error(self) -> float:
+        """The estimated largest error of the distribution function."""
+        return max(
+            sum(phase.error for phase in branch if isinstance(phase, Table)) for branch in self.branches
+        )
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        def total(branch: tuple[Table | Native, ...], count: int) -> Floats:
+            return reduce(np.add, (phase.draw(rng, count) for phase in branch))
+
+        if len(self.branches) == 1:
+            return total(self.branches[0], size)
+        lifetimes, chosen = np.empty(size), self.choice.draw(rng, size)
+        for index, branch in enumerate(self.branches):
+            cells = np.flatnonzero(chosen == index)
+            lifetimes[cells] = total(branch, len(cells))
+        return lifetimes
+
+
+def atoms(law: Lifetime) -> Iterator[sp.Expr]:
+    """The times whose sums are the lifetimes that have a positive chance, and the ends of such lives."""
+    if law.lag and any(isinstance(leaf, Discrete) for leaf in leaves(law)):
+        yield law.lag
+    if isinstance(law, Discrete):
+        yield from (time for time, _ in law.atoms)
+    for component in law.components if isinstance(law, Mixture | Phases) else ():
+        yield from atoms(component)
+
+
+def _corners(law: Lifetime) -> Iterator[sp.Expr]:
+    """The lags and the ends of pieces, near which a singular density is as sharp as an atom."""
+    yield law.lag
+    if isinstance(law, Density):
+        yield from (end for piece in law.pieces for end in (piece.low, piece.high) if end is not sp.oo)
+    for component in law.components if isinstance(law, Mixture | Phases) else ():
+        yield from _corners(component)
+
+
+def time_unit(law: Lifetime) -> sp.Rational:
+    """The largest unit that divides the atoms, and the corners too unless they have many digits."""
+    needed = list(atoms(law))
+    if not all(time.is_Rational for time in needed):
+        raise InputError(f"{law.text} has fixed lifetimes, so its lags must be decimals or fractions")
+    wanted = needed + [time for time in _corners(law) if time.is_Rational and time]
+    for times in (wanted, needed):
+        if times and (max(times) < 10**9 * (unit := reduce(sp.gcd, times)) or times is needed):
+            return unit
+    return sp.S.One
+
+
+_Simple = Intervals | Native
+_Branches = list[tuple[float, tuple[_Simple, ...]]]
+
+
+@dataclass(frozen=True)
+class _Builder:
+    unit: sp.Rational
+    least: float
+    native: bool
+
+    def count(self, time: sp.Expr) -> float:
+        return float(evaluate(time / self.unit))
+
+    def simple(self, law: Density | DoubleDensity | Discrete, lag: sp.Expr) -> _Simple:
+        if isinstance(law, Discrete):
+            chances = np.array([float(evaluate(chance)) for _, chance in law.atoms])
+            times = np.array([self.count(time + lag) for time, _ in law.atoms])
+            none = np.zeros(len(times))
+            return Intervals(chances, times, none, np.zeros((len(times), DEGREE + 1)), none)
+        if self.native and isinstance(law, Density) and law.family:
+            return Native(law.scipy(), float(self.unit), self.count(lag), self.count(lag) + self.least)
+        table = tabulate(law)
+        origin = table.origin / float(self.unit)
+        # A corner that the unit divides is a whole number, whatever the division above made of it.
+        origin = np.where(np.abs(origin - np.rint(origin)) <= 4 * np.spacing(origin), np.rint(origin), origin)
+        with np.errstate(over="ignore"):
+            return replace(table, origin=origin + self.count(lag), scale=table.scale / float(self.unit))
+
+    def branches(self, law: Lifetime, lag: sp.Expr) -> _Branches:
+        lag += law.lag
+        if isinstance(law, Phases):
+            each = [self.branches(part, lag * (index == 0)) for index, part in enumerate(law.components)]
+            return [
+                (math.prod(weight for weight, _ in path), sum((phases for _, phases in path), ()))
+                for path in product(*each)
+            ]
+        if isinstance(law, Mixture):
+            return _merged([
+                (float(evaluate(share)) * weight, phases)
+                for share, part in zip(law.weights, law.components, strict=True)
+                for weight, phases in self.branches(part, lag)
+            ])  # fmt: skip
+        return [(1.0, (self.simple(law, lag),))]
+
+
+def _merged(branches: _Branches) -> _Branches:
+    """The branches that are a single table, as one table."""
+    tables, others = [], []
+    for weight, phases in branches:
+        if len(phases) == 1 and isinstance(phases[0], Intervals):
+            tables.append(replace(phases[0], mass=weight * phases[0].mass))
+        else:
+            others.append((weight, phases))
+    if not tables:
+        return others
+    table = Intervals.join(tables)
+    total = float(table.mass.sum())
+    return [(total, (replace(table, mass=table.mass / total),)), *others]
+
+
+def sampler(law: Lifetime, unit: sp.Rational, native: bool = False) -> Sampler:
+    """Draws of the law, counted in ``unit``; from tables alone, unless ``native``."""
+    # Most of gamma(shape=0.01, lag=7) would round to 7, and so end by time 7, which none of it does.
+    corners = [float(evaluate(time / unit)) for time in (*atoms(law), *_corners(law)) if time]
+    least = 2.0**-44 * min(corners, default=1e-290)
+    weights, branches = zip(*_Builder(unit, least, native).branches(law, sp.S.Zero), strict=True)
+    return Sampler(
+        tuple(
+            tuple(Table.of(p, least) if isinstance(p, Intervals) else p for p in branch)
+            for branch in branches
+        ),
+        Choice.of(weights),
+    )
