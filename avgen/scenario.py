@@ -10,7 +10,6 @@ import sympy as sp
 
 from avgen.data.text import read_text
 from avgen.theory.model.errors import InputError, unknown
-from avgen.theory.model.exact import show
 from avgen.theory.model.expressions import exact, whole
 from avgen.theory.model.labels import PAPER_LABELS
 from avgen.theory.model.lifetime_text import parse_lifetime
@@ -59,9 +58,15 @@ def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
         keys = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f'{path} is not valid TOML: {error}. Write key = value, with text in straight quotes ("at-birth") '
-            "and decimals with a point"
+            f"{path} is not valid TOML: {error}. Write key = value, with text in straight quotes "
+            '("at-birth") and decimals with a point'
         ) from None
+    for key, value in keys.items():
+        if isinstance(value, dict):
+            raise InputError(
+                f"{path} has the table [{key}], and a scenario has none: write each key at the top level, "
+                'and each law as text, as in lifetime = "gamma(shape=3, scale=1)"'
+            )
     version = keys.pop("format", FORMAT)
     if version != FORMAT:
         raise InputError(f"{path} has format {version}, and this avgen reads format {FORMAT}: upgrade avgen")
@@ -79,7 +84,7 @@ def _times(given: object) -> tuple[sp.Expr, ...]:
     times = sorted({exact(time, "time") for time in listed})
     for time in (times[0], times[-1]):
         if not 0 <= time <= _LATEST:
-            raise InputError(f"time must be from 0 to 1e30, not {show(time)[:40]}")
+            raise InputError(f"time must be from 0 to 1e30, not {time.evalf(3)}")
     return tuple(times)
 
 

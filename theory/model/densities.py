@@ -18,6 +18,7 @@ from avgen.theory.model.symbols import T
 MAX_PIECES = 40
 _DIGITS = 40
 _MASS_TOLERANCE = 1e-36
+_EXPLOSION = 1e100
 _SECONDS = 20
 
 
@@ -99,10 +100,23 @@ def _check_sign(piece: Piece, edges: list[float]) -> None:
         summit(depth, points[i - 1], points[i + 1])
 
 
+def _check_size(piece: Piece) -> None:
+    """Refuse a formula that explodes, on which the quadrature would spend its whole budget."""
+    function = PieceFunction(piece)
+    for u in range(-60, 61):
+        time, density = function.stretched(arb(u))
+        if density > _EXPLOSION:
+            raise InputError(
+                f"the density is enormous at t = {mpmath.nstr(to_mpf(time), 6)}, so it does not integrate "
+                "to 1: check its formula, or limit its range with low= and high="
+            )
+
+
 def _check(pieces: list[Piece]) -> None:
     mass, error = arb(0), arb(0)
     with precision(170):
         for piece in pieces:
+            _check_size(piece)
             rule = quadrature(piece, _DIGITS)
             _check_sign(piece, rule.edges)
             mass, error = mass + sum(rule.masses), error + rule.error

@@ -3,6 +3,7 @@
 import ast
 import numbers
 import operator
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -37,8 +38,10 @@ _ARITHMETIC = {
 }
 _COMPARISONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge}
 _TYPOGRAPHY = str.maketrans(
-    {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "π": "pi"}
+    {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="}
+    | {"π": "pi", "μ": "mu", "µ": "mu", "σ": "sigma", "ρ": "rho", "α": "alpha", "κ": "kappa", "Γ": "gamma"}
 )
+_RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,13 @@ class Syntax:
             return [Syntax(member, self.source) for member in self.node.elts]
         return None
 
+    def operands(self, operation: type[ast.operator], most: int = MAX_LENGTH) -> list["Syntax"]:
+        """The terms of a sum or the factors of a product, split from the right into ``most`` or fewer."""
+        node, parts = self.node, list[ast.expr]()
+        while isinstance(node, ast.BinOp) and isinstance(node.op, operation) and len(parts) + 1 < most:
+            node, parts = node.left, [node.right, *parts]
+        return [Syntax(part, self.source) for part in (node, *parts)]
+
     def pairs(self) -> list[tuple["Syntax", "Syntax"]] | None:
         """The entries, if this is ``{key: value, ...}``."""
         if not isinstance(self.node, ast.Dict) or None in self.node.keys:
@@ -89,7 +99,7 @@ class Syntax:
             return Call(node.id.lower(), (), {})
         if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
             raise InputError(f"cannot read {_quoted(self.text)}: write it like {example}")
-        keywords = {word.arg or "**": Syntax(word.value, self.source) for word in node.keywords}
+        keywords = {(word.arg or "**").lower(): Syntax(word.value, self.source) for word in node.keywords}
         if len(keywords) < len(node.keywords):
             raise InputError(f"{node.func.id} has a parameter twice: give each once")
         return Call(node.func.id.lower(), tuple(Syntax(a, self.source) for a in node.args), keywords)
@@ -115,6 +125,12 @@ class Call:
         if positional and len(self.arguments) != positional:
             raise InputError(f"cannot read the arguments of {self.name}: write it like {example}")
 
+    def listed(self) -> list[Syntax]:
+        """The unnamed arguments, which may also be given as one list."""
+        if len(self.arguments) == 1 and isinstance(self.arguments[0].node, ast.List):
+            return self.arguments[0].items() or []
+        return list(self.arguments)
+
     def number(self, keyword: str, example: str) -> sp.Expr:
         """A required numeric parameter."""
         if keyword not in self.keywords:
@@ -131,6 +147,9 @@ def parse(text: str) -> Syntax:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression has {len(text)} characters: shorten it to {MAX_LENGTH}")
     source = " ".join(text.translate(_TYPOGRAPHY).split())
+    source = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: "**" + raised[0].translate(_RAISED), source)
+    # Python's keyword would be a syntax error, where an unknown name gets the list of valid ones.
+    source = re.sub(r"\blambda\b", "λ", source)
     try:
         if "#" in source:
             raise SyntaxError("'#' has no meaning here")
@@ -140,7 +159,7 @@ def parse(text: str) -> Syntax:
     except (RecursionError, MemoryError):
         raise _too_deep() from None
     except (SyntaxError, ValueError) as error:
-        reason = str(getattr(error, "msg", error)).split(". ")[0]
+        reason = re.split(r"[.;,] ", str(getattr(error, "msg", error)))[0]
         if "nested" in reason:
             raise _too_deep() from None
         raise InputError(
@@ -210,6 +229,8 @@ class _Builder:
                 return sp.Piecewise(*(self.branch(branch, depth) for branch in branches), (0, True))
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return self.function(node, name, [self.value(argument, depth) for argument in arguments])
+            case ast.Compare():
+                raise self.refuse(node, "put conditions in Piecewise((value, t < 1), (other value, True))")
             case ast.Tuple():
                 raise self.refuse(node, "give one value, and write decimals with a point")
         raise self.refuse(

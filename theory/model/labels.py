@@ -64,7 +64,7 @@ def _timing(call: Call) -> tuple[Callable[[Offspring, sp.Expr], sp.Expr], str]:
     """When the label changes, and the text that says so."""
     if "timing" not in call.keywords:
         return _at_birth, ""
-    name = call.keywords["timing"].text.strip("'\"").replace("_", "-")
+    name = call.keywords["timing"].text.strip("'\"").lower().replace("_", "-")
     if name not in _TIMINGS:
         raise unknown("timing", name, _TIMINGS)
     return _TIMINGS[name], f", timing={name}"
@@ -96,7 +96,7 @@ def _multi_site(call: Call, offspring: Offspring) -> Label:
 
 
 def _reversible(call: Call, offspring: Offspring) -> Label:
-    """A label that is lost with probability p and regained with probability ``back``, which is p unless given."""
+    """A label that is lost with probability p, and regained with probability ``back`` (by default p)."""
     example = "reversible(back=0.005)"
     call.allow("back", "timing", example=example)
     model, timing = _timing(call)
@@ -129,8 +129,9 @@ def parse_label(text: object, offspring: Offspring) -> Label:
     """A label model from text such as ``at-birth``, for cells with this offspring law."""
     if not isinstance(text, str):
         raise InputError(f"the label model must be text such as 'at-birth', not {text!r:.60}")
-    joined = re.sub(r"\bmultisite\b", "multi_site", text, flags=re.IGNORECASE)
-    joined = re.sub(r"^\s*[\w-]+|(?<=timing=)\s*[\w-]+", lambda name: name[0].replace("-", "_"), joined)
+    joined = re.sub(r"\b(before|at|multi)[-–− ]?(division|birth|site)\b", r"\1_\2", text, flags=re.IGNORECASE)
+    if re.fullmatch(r"[\w\s-]*", joined) and not joined.strip().isidentifier():
+        raise unknown("label model", text, _READERS)
     call = parse(joined).call("at-birth or pgf(rho((1-p)*x + p*y))")
     name = call.name.replace("_", "-")
     if name not in _READERS:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+import mpmath
 import sympy as sp
 
 from avgen.theory.model.balls import evaluate
@@ -20,7 +21,14 @@ from avgen.theory.model.symbols import T
 MAX_COMPONENTS = 20
 _RANGE = 1e20
 _EXAMPLE = "gamma(shape=3, scale=1, lag=7)"
-_SPELLINGS = {"loglogistic": "log_logistic", "log_normal": "lognormal", "sum": "phases"}
+_SPELLINGS = {
+    "loglogistic": "log_logistic",
+    "log_normal": "lognormal",
+    "inversegaussian": "inverse_gaussian",
+    "deterministic": "fixed",
+    "constant": "fixed",
+    "sum": "phases",
+}
 
 
 def parse_lifetime(law: object) -> Lifetime:
@@ -31,7 +39,7 @@ def parse_lifetime(law: object) -> Lifetime:
         law = sympy_text(law)
     if not isinstance(law, str):
         return scipy_law(law)
-    text = re.sub(r"\b(log|inverse)-(normal|logistic|gaussian)\b", r"\1_\2", law, flags=re.IGNORECASE)
+    text = re.sub(r"\b(log|inverse)[-–− ](normal|logistic|gaussian)\b", r"\1_\2", law, flags=re.IGNORECASE)
     result = _read(parse(text))
     if len(leaves(result)) > MAX_COMPONENTS:
         raise InputError(f"the lifetime has {len(leaves(result))} components: use at most {MAX_COMPONENTS}")
@@ -44,15 +52,17 @@ def _read(syntax: Syntax) -> Lifetime:
     if name not in FAMILIES and name not in _READERS:
         raise unknown("lifetime law", call.name, [*FAMILIES, *_READERS])
     law = _READERS.get(name, _family)(replace(call, name=name))
-    return _lagged(law, call.number("lag", _EXAMPLE)) if "lag" in call.keywords else law
+    return lagged(law, call.number("lag", _EXAMPLE)) if "lag" in call.keywords else law
 
 
-def _lagged(law: Lifetime, lag: sp.Expr) -> Lifetime:
+def lagged(law: Lifetime, lag: sp.Expr) -> Lifetime:
+    """The law with this lag in place of its own."""
     if lag < 0:
         raise InputError(f"lag must be 0 or more, not {show(lag)}")
     if isinstance(law, Discrete) and not lag.is_Rational:
         raise InputError("the lag of a discrete law must be a decimal or a fraction")
-    return replace(law, lag=lag, text=f"{law.text[:-1]}, lag={show(lag)})") if lag else law
+    opening = law.text[:-1].removesuffix(f", lag={show(law.lag)}")
+    return replace(law, lag=lag, text=f"{opening}, lag={show(lag)})" if lag else f"{opening})")
 
 
 def family_law(name: str, parameters: Mapping[str, sp.Expr]) -> Lifetime:
@@ -66,7 +76,7 @@ def family_law(name: str, parameters: Mapping[str, sp.Expr]) -> Lifetime:
     values = {symbol: sp.S(parameters[symbol.name]) for symbol in given}
     own = forms[given]
     for symbol, formula in [*((symbol, symbol) for symbol in given), *own.items()]:
-        _check_domain(name, symbol, float(evaluate(formula, values)))
+        _check_domain(name, symbol, evaluate(formula, values))
     low, high = (substitute(end.xreplace(own), values) for end in family.support)
     if not low < high:
         raise InputError(f"{name} needs low < high, not low={show(low)} and high={show(high)}")
@@ -78,19 +88,18 @@ def family_law(name: str, parameters: Mapping[str, sp.Expr]) -> Lifetime:
         family=name,
         definitions=tuple({**own, **derived, **{symbol: symbol for symbol in given}}.items()),
     )
-    return _lagged(law, sp.S(parameters.get("lag", 0)))
+    return lagged(law, sp.S(parameters.get("lag", 0)))
 
 
-def _check_domain(law: str, symbol: sp.Symbol, value: float) -> None:
+def _check_domain(law: str, symbol: sp.Symbol, value: mpmath.mpf) -> None:
+    shown = mpmath.nstr(value, 6).removesuffix(".0")
     if symbol.is_positive and not value > 0:
-        raise InputError(f"{symbol} of {law} must be positive, not {value:g}")
+        raise InputError(f"{symbol} of {law} must be positive, not {shown}")
     if symbol.is_nonnegative and not value >= 0:
-        raise InputError(f"{symbol} of {law} must be 0 or more, not {value:g}")
+        raise InputError(f"{symbol} of {law} must be 0 or more, not {shown}")
     limit = 45 if symbol.name == "mu" else _RANGE
     if abs(value) > limit or (symbol.is_positive and value < 1 / limit):
-        raise InputError(
-            f"{symbol} of {law} is {value:g}, beyond what avgen handles: choose another time unit"
-        )
+        raise InputError(f"{symbol} of {law} is {shown}, beyond what avgen handles: choose another time unit")
 
 
 def _family(call: Call) -> Lifetime:
@@ -112,7 +121,7 @@ def _density(call: Call) -> Lifetime:
 
 
 def _check_weights(weights: Sequence[sp.Expr], what: str) -> None:
-    if not weights or any(weight <= 0 for weight in weights):
+    if any(weight <= 0 for weight in weights):
         raise InputError(f"the {what} must be positive: leave out what never happens")
     if evaluate(sum(weights) - 1) != 0:
         raise InputError(
@@ -133,7 +142,10 @@ def _fixed(call: Call) -> Lifetime:
     given = [*call.arguments, *(value for key, value in call.keywords.items() if key != "lag")]
     if len(given) != 1:
         raise InputError(f"fixed takes one lifetime, as in {example}")
-    value = given[0].number("a fixed lifetime")
+    return fixed_law(given[0].number("a fixed lifetime"))
+
+
+def fixed_law(value: sp.Expr) -> Lifetime:
     return _discrete_law(f"fixed(value={show(value)})", {value: sp.S.One})
 
 
@@ -148,12 +160,24 @@ def _discrete(call: Call) -> Lifetime:
     return _discrete_law(f"discrete({{{entries}}})", atoms)
 
 
+def _members(call: Call) -> list[Syntax]:
+    """The laws that a call combines, whether they are given one by one, as a list or as a sum."""
+    return [term for argument in call.listed() for term in argument.operands(ast.Add)]
+
+
+def _is_law(syntax: Syntax) -> bool:
+    # gamma(3) is a number, and gamma(shape=3, scale=1) a law.
+    node = syntax.node
+    return isinstance(node, ast.Call) and (
+        bool(node.keywords) or syntax.text.lower().startswith((*_READERS,))
+    )
+
+
 def _weighted(term: Syntax, example: str) -> list[Syntax]:
-    if isinstance(term.node, ast.BinOp) and isinstance(term.node.op, ast.Mult):
-        return [Syntax(term.node.left, term.source), Syntax(term.node.right, term.source)]
-    if len(pair := term.items() or []) != 2:
+    pair = term.items() or term.operands(ast.Mult, most=2)
+    if len(pair) != 2:
         raise InputError(f"give each law of a mixture its weight, as in {example}")
-    return pair
+    return sorted(pair, key=_is_law)
 
 
 def _mixture(call: Call) -> Lifetime:
@@ -161,26 +185,34 @@ def _mixture(call: Call) -> Lifetime:
     call.allow("weights", "lag", positional=None, example=example)
     if "weights" in call.keywords:
         listed = call.keywords["weights"].items() or []
-        if len(listed) != len(call.arguments):
+        if len(listed) != len(_members(call)):
             raise InputError("weights= must list one weight for each law of the mixture")
-        terms = [list(pair) for pair in zip(listed, call.arguments, strict=True)]
+        terms = [list(pair) for pair in zip(listed, _members(call), strict=True)]
     else:
-        terms = [_weighted(term, example) for term in call.arguments]
+        terms = [_weighted(term, example) for term in _members(call)]
+    if not terms:
+        raise InputError(f"mixture needs laws and their weights, as in {example}")
     weights = tuple(weight.number("a mixture's weight") for weight, _ in terms)
     _check_weights(weights, "weights of the mixture")
-    laws = tuple(_read(law) for _, law in terms)
+    return mixture_law(weights, [_read(law) for _, law in terms])
+
+
+def mixture_law(weights: tuple[sp.Expr, ...], laws: Sequence[Lifetime]) -> Lifetime:
     factors = [show(weight) if weight.is_Rational else f"({weight})" for weight in weights]
     text = ", ".join(f"{factor}*{law.text}" for factor, law in zip(factors, laws, strict=True))
-    return Mixture(text=f"mixture({text})", weights=weights, components=laws)
+    return Mixture(text=f"mixture({text})", weights=weights, components=tuple(laws))
 
 
 def _phases(call: Call) -> Lifetime:
     example = "phases(exponential(mean=3), gamma(shape=6, scale=1))"
     call.allow("lag", positional=None, example=example)
-    if not call.arguments:
+    if not _members(call):
         raise InputError(f"phases needs the law of each phase, as in {example}")
-    laws = tuple(map(_read, call.arguments))
-    return Phases(text=f"phases({', '.join(law.text for law in laws)})", components=laws)
+    return phases_law([_read(law) for law in _members(call)])
+
+
+def phases_law(laws: Sequence[Lifetime]) -> Lifetime:
+    return Phases(text=f"phases({', '.join(law.text for law in laws)})", components=tuple(laws))
 
 
 def _scipy(call: Call) -> Lifetime:

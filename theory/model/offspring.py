@@ -74,11 +74,10 @@ def _table(call: Call) -> Offspring:
     call.allow(positional=None, example=example)
     if not call.arguments:
         raise InputError(f"table needs probabilities, as in {example}")
-    alone = len(call.arguments) == 1
-    if alone and (pairs := call.arguments[0].pairs()):
+    if len(call.arguments) == 1 and (pairs := call.arguments[0].pairs()):
         entries = [(whole(n.text, "a number of offspring", 0, MAX_OFFSPRING), chance) for n, chance in pairs]
     else:
-        entries = list(enumerate((alone and call.arguments[0].items()) or call.arguments))
+        entries = list(enumerate(call.listed()))
     chances = {count: chance.number("a probability") for count, chance in entries}
     if len(chances) < len(entries) or any(chance < 0 for chance in chances.values()):
         raise InputError("the table must give each number of offspring once, with a probability of 0 or more")

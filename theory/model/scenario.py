@@ -10,9 +10,10 @@ from avgen.theory.model.errors import InputError, unknown
 from avgen.theory.model.exact import show
 from avgen.theory.model.expressions import exact
 from avgen.theory.model.labels import Label, check_label, parse_label
-from avgen.theory.model.lifetime_text import family_law, parse_lifetime
-from avgen.theory.model.lifetimes import Density, Lifetime
+from avgen.theory.model.lifetime_text import parse_lifetime
+from avgen.theory.model.lifetimes import Lifetime
 from avgen.theory.model.offspring import Offspring, named_offspring, parse_offspring
+from avgen.theory.model.parameters import changed_lifetime, lifetime_parameters
 from avgen.theory.model.symbols import P, Y
 
 FORMAT = 1
@@ -44,12 +45,9 @@ class Model:
     @property
     def parameters(self) -> dict[str, sp.Expr]:
         """The parameters that `with_parameters` can change: p, and those of the named laws."""
-        named = {symbol.name: value for symbol, value in self.offspring.values} | {"p": self.p}
-        if isinstance(self.lifetime, Density) and self.lifetime.family:
-            named |= {symbol.name: value for symbol, value in self.lifetime.values} | {
-                "lag": self.lifetime.lag
-            }
-        return named
+        return {symbol.name: value for symbol, value in self.values.items()} | lifetime_parameters(
+            self.lifetime
+        )
 
     def with_parameters(self, changes: Mapping[str, object]) -> "Model":
         """The model with other values of some parameters, checked like a new one."""
@@ -58,13 +56,12 @@ class Model:
             if name not in values:
                 raise unknown("parameter", name, values)
             values[name] = exact(value, name)
-        lifetime, offspring = self.lifetime, self.offspring
-        if isinstance(lifetime, Density) and lifetime.family:
-            own = ["lag", *(symbol.name for symbol, _ in lifetime.values)]
-            lifetime = family_law(lifetime.family, {name: values[name] for name in own})
+        offspring, label = self.offspring, self.label.text
         if offspring.family:
             offspring = named_offspring(offspring.family, values)
-        return make_model(lifetime, offspring, self.label.text, values["p"])
+        for symbol, old in self.label.values:
+            label = label.replace(f"{symbol}={show(old)}", f"{symbol}={show(values[symbol.name])}")
+        return make_model(changed_lifetime(self.lifetime, values), offspring, label, values["p"])
 
 
 def make_model(
@@ -76,7 +73,7 @@ def make_model(
     """A model from what users write. The defaults are the paper's."""
     chance = exact(p, "p")
     if not 0 <= chance < 1:
-        raise InputError(f"p is a probability: it must be at least 0 and below 1, not {show(chance)}")
+        raise InputError(f"p must be at least 0 and below 1, as the paper assumes, not {show(chance)}")
     if 0 < chance < _SMALLEST_P:
         raise InputError("p must be 0, or at least 1e-30")
     law = parse_offspring(offspring)
