@@ -1,0 +1,106 @@
+"""The renewal equations of the moments, by differentiating the generating-function equations."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import sympy as sp
+
+from avgen.theory import quantities as q
+from avgen.theory.model.symbols import S, X, Y
+from avgen.theory.quantities import GG, GZ, REGAINED, ZZ, G, Rho, Z, Zp, ZpZ, ZpZp
+
+s_g, s_z, s_plus = sp.symbols("s_g s_z s_plus", positive=True)
+
+F = sp.Function("F")
+"""E(s_g^G s_z^Z)."""
+A, B = sp.Function("A"), sp.Function("B")
+"""E(s₊^Z⁺ s_z^Z), from a labelled and from an unlabelled progenitor."""
+Phi, Psi = sp.Function("Phi"), sp.Function("Psi")
+"""The joint pgf of labelled and unlabelled offspring, of a labelled and of an unlabelled cell."""
+
+
+@dataclass(frozen=True)
+class Renewal:
+    """moment(t) = survival · P(τ > t) + ∫ integrand(t - u) dP(τ ≤ u), over 0 ≤ u ≤ t."""
+
+    moment: sp.Expr
+    survival: sp.Expr
+    integrand: sp.Expr
+
+
+def generating_equations(reversible: bool = False) -> tuple[Renewal, ...]:
+    """Condition on the progenitor: it is alive at t, or its offspring each began a family at u."""
+    # Offspring are one generation on, so each of their Z cells adds 1 to G: eq. (13).
+    generations = Renewal(F(s_g, s_z), s_z, Rho(0, F(s_g, s_g * s_z)))
+    labelled, unlabelled = A(s_plus, s_z), B(s_plus, s_z)
+    if not reversible:
+        # The family of an unlabelled cell has Z⁺ = 0 and, the label being neutral, the same law of Z.
+        return generations, Renewal(labelled, s_plus * s_z, Phi(labelled, A(1, s_z)))
+    return (
+        generations,
+        Renewal(labelled, s_plus * s_z, Phi(labelled, unlabelled)),
+        Renewal(unlabelled, s_z, Psi(labelled, unlabelled)),
+    )
+
+
+def label_moments(pgf: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """E N⁺, E N⁺(N⁺ - 1) and E N⁺(N - 1) as derivatives of Φ, still to be taken at x = y = 1."""
+    first = pgf.diff(X)
+    return first, first.diff(X), first.diff(X) + first.diff(Y)
+
+
+def _offspring_jet(*moments: sp.Symbol) -> Callable[..., sp.Expr]:
+    """To second order at (1, 1), the Φ that has these label moments and is neutral: Φ(s, s) = ρ(s)."""
+    powers = [(i, j) for i in range(3) for j in range(3 - i)]
+    unknowns = [sp.Dummy() for _ in powers]
+    jet = sum(a * (X - 1) ** i * (Y - 1) ** j for a, (i, j) in zip(unknowns, powers, strict=True))
+    excess = jet.xreplace({X: S, Y: S}) - Rho(0, S)
+    zeros = [excess.diff(S, k) for k in range(3)]
+    zeros += [found - named for found, named in zip(label_moments(jet), moments, strict=True)]
+    (solution,) = sp.linsolve([zero.xreplace({X: 1, Y: 1, S: 1}) for zero in zeros], unknowns)
+    return sp.Lambda((X, Y), jet.xreplace(dict(zip(unknowns, solution, strict=True))))
+
+
+_LABEL_MOMENTS = {(1, 0): Zp, (2, 0): ZpZp, (1, 1): ZpZ}
+_MOMENTS = {
+    F: {(0, 1): Z, (1, 0): G, (0, 2): ZZ, (1, 1): GZ, (2, 0): GG},
+    A: _LABEL_MOMENTS,
+    B: {orders: REGAINED[moment] for orders, moment in _LABEL_MOMENTS.items()},
+}
+"""The moment that (s ∂/∂s)ⁱ (s_z ∂/∂s_z)ʲ takes from each generating function."""
+
+
+def _moment_jet(moments: Mapping[tuple[int, int], sp.Symbol]) -> Callable[..., sp.Expr]:
+    """E(x^U y^Z) = E exp(U log x + Z log y), to second order."""
+    terms = (
+        moment * sp.log(X) ** i * sp.log(Y) ** j / (sp.factorial(i) * sp.factorial(j))
+        for (i, j), moment in {(0, 1): Z, (0, 2): ZZ, **moments}.items()
+    )
+    return sp.Lambda((X, Y), 1 + sp.Add(*terms))
+
+
+def _differentiate(side: sp.Expr, variables: tuple[sp.Symbol, ...], orders: tuple[int, int]) -> sp.Expr:
+    for variable, order in zip(variables, orders, strict=True):
+        for _ in range(order):
+            side = variable * side.diff(variable)
+    at_one = sp.expand(side.xreplace(dict.fromkeys(variables, sp.S.One)))
+    return sp.collect(at_one, [q.h, q.v, q.h_plus, q.v_plus, q.w, q.h_minus, q.v_minus, q.w_minus], sp.factor)
+
+
+@cache
+def equations(reversible: bool = False) -> dict[str, Renewal]:
+    """The equation of each moment, by the moment's name. Each needs only itself and earlier ones."""
+    jets = {function: _moment_jet(moments) for function, moments in _MOMENTS.items()}
+    jets[Phi] = _offspring_jet(q.h_plus, q.v_plus, q.w)
+    if reversible:
+        jets[Psi] = _offspring_jet(q.h_minus, q.v_minus, q.w_minus)
+    found = {}
+    for equation in generating_equations(reversible):
+        integrand, variables = equation.integrand, equation.moment.args
+        for function, jet in jets.items():
+            integrand = integrand.replace(function, jet)
+        for orders, moment in _MOMENTS[equation.moment.func].items():
+            sides = (_differentiate(side, variables, orders) for side in (equation.survival, integrand))
+            found[moment.name] = Renewal(moment, *sides)
+    return found
