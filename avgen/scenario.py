@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+import warnings
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
@@ -55,12 +56,14 @@ def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
     if len(text) > _MAX_CHARACTERS:
         raise InputError(f"{path} is too long for a scenario file: the limit is {_MAX_CHARACTERS} characters")
     try:
-        keys = tomllib.loads(text, parse_float=Decimal)
+        keys = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "), parse_float=Decimal)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write key = value, with text in straight quotes "
             '("at-birth") and decimals with a point'
         ) from None
+    if not keys:
+        warnings.warn(f"{path} sets nothing, so the paper's scenario is used", stacklevel=2)
     for key, value in keys.items():
         if isinstance(value, dict):
             raise InputError(
@@ -68,7 +71,7 @@ def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
                 'and each law as text, as in lifetime = "gamma(shape=3, scale=1)"'
             )
     version = keys.pop("format", FORMAT)
-    if version != FORMAT:
+    if str(version) != str(FORMAT):
         raise InputError(f"{path} has format {version}, and this avgen reads format {FORMAT}: upgrade avgen")
     if "claim" in keys:  # the option's name
         keys["claims"] = [*_claims(keys.pop("claim")), *_claims(keys.get("claims", ()))]

@@ -91,3 +91,8 @@ def test_refusals_name_the_cause(tmp_path, text, message):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"absent\.toml does not exist"):
         load_scenario(tmp_path / "absent.toml")
+
+
+def test_an_empty_file_is_not_taken_silently(tmp_path):
+    with pytest.warns(UserWarning, match="sets nothing"):
+        assert load_scenario(saved(tmp_path, "")) == load_scenario()
