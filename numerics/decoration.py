@@ -11,6 +11,22 @@ from avgen.theory.model.transmission import Transmission
 _STEP = 0.35
 """Of the trapezoid rule in log u, whose error is about exp(-π²/step), or 1e-12."""
 
+_VALUES_AT_ONCE = 5_000_000
+ROUNDING = 1e-14
+"""The absolute error of `expected_log_fraction`, for each living cell."""
+
+
+def summarise(estimates: Floats) -> Floats:
+    """Mean, its standard error, the three quartiles and the number left out, over each row's finite entries."""
+    summary = np.full((6, len(estimates)), np.nan)
+    for column, row in zip(summary.T, estimates, strict=True):
+        kept = row[np.isfinite(row)]
+        column[5] = len(row) - len(kept)
+        if len(kept) > 1:
+            error = kept.std(ddof=1) / np.sqrt(len(kept)) if np.ptp(kept) else 0
+            column[:5] = kept.mean(), error, *np.quantile(kept, [0.25, 0.5, 0.75])
+    return summary
+
 
 def expected_unlabelled(lineage: Lineage, transmission: Transmission, times: ArrayLike) -> Floats:
     """E(Z - Z⁺) at each time. Unlike E Z⁺, it keeps its digits when p is tiny."""
@@ -61,11 +77,11 @@ def expected_log_fraction(lineage: Lineage, transmission: Transmission, time: fl
     """E(log(Z⁺/Z) | Z⁺ > 0) and P(Z⁺ = 0); the first is NaN if Z⁺ is surely 0.
 
     By Frullani's integral, log(Z⁺/Z) = ∫ (exp(-uZ) - exp(-uZ⁺)) du/u, and the mean of exp(-uZ⁺) is the pgf.
-    Rounding leaves an absolute error of about 1e-14 Z.
     """
     Z = lineage.living(time).sum()
     u = np.exp(np.arange(np.log(1e-10 / max(Z, 1)), np.log(40), _STEP))
-    none, *transform = labelled_pgf(lineage, transmission, time, np.r_[0, np.exp(-u)])
+    parts = np.array_split(np.r_[0, np.exp(-u)], min(len(u), 1 + len(u) * len(lineage) // _VALUES_AT_ONCE))
+    none, *transform = np.concatenate([labelled_pgf(lineage, transmission, time, s) for s in parts])
     if none > 1 - 1e-6:
         return np.nan, float(none)
     given_some = (np.array(transform) - none) / (1 - none)

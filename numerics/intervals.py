@@ -45,6 +45,11 @@ class Sample:
         return float(self.labelled.sum() / self.total.sum())
 
     @property
+    def is_bare(self) -> bool:
+        """Whether this is one fraction of unknown error. A fraction of 1 is taken as the known start."""
+        return len(self.total) == 1 and not (self.counted or self.model_variance) and self.fraction < 1
+
+    @property
     def shares(self) -> Floats:
         return self.total / self.total.sum()
 
@@ -97,6 +102,8 @@ def log_loss(samples: Sequence[Sample], weights: Sequence[float], confidence: fl
     value = -sum(weight * np.log(sample.fraction) for sample, weight in terms)
     errors = [_squared_errors(sample, weight, confidence) for sample, weight in terms]
     squared = np.sum(errors, axis=0)
+    if any(sample.is_bare for sample, _ in terms):
+        return Interval.of(value)
     repeated = [(sample, weight) for sample, weight in terms if len(sample.total) > 1]
     if repeated:
         # The spread of replicates holds the other two noises already, so the larger error is taken.
@@ -131,16 +138,28 @@ def slope_weights(times: Floats) -> Floats:
     return centred / np.sum(centred**2)
 
 
-def scatter_interval(times: Floats, values: Floats, confidence: float) -> Interval:
-    """The least-squares slope, with limits from the scatter about the line."""
+def loss_rate(times: Floats, samples: Sequence[Sample], confidence: float) -> tuple[Interval, bool]:
+    """The least-squares slope of -log f, and whether its limits come from the scatter about the line.
+
+    They do where that gives wider ones, and the samples' own errors are unknown or fail a χ² test at 5%.
+    """
     weights = slope_weights(times)
+    own = log_loss(samples, weights.tolist(), confidence)
+    freedom = len(times) - 2
+    if freedom < 1:
+        return own, False
+    values = -np.log([sample.fraction for sample in samples])
     slope = weights @ values
-    if len(times) < 3:
-        return Interval.of(slope)
     residuals = values - values.mean() - slope * (times - times.mean())
-    variance = residuals @ residuals / (len(times) - 2) * (weights @ weights)
-    error = _t_quantile(confidence, len(times) - 2) * np.sqrt(variance)
-    return Interval.of(slope, slope - error, slope + error)
+    error = _t_quantile(confidence, freedom) * np.sqrt(residuals @ residuals / freedom * (weights @ weights))
+    if own.low is not None and own.high is not None:
+        singles = [log_loss([sample], [1], confidence) for sample in samples]
+        widths = np.array([(single.high or 0) - (single.low or 0) for single in singles])
+        variance = np.mean((widths / 2 / normal_quantile(confidence)) ** 2)
+        explained = residuals @ residuals <= variance * special.chdtri(freedom, 0.05)
+        if explained or 2 * error <= own.high - own.low:
+            return own, False
+    return Interval.of(slope, slope - error, slope + error), True
 
 
 def in_generations(loss: Interval, p: Interval, factor: float, bias: float = 0.0) -> Interval:

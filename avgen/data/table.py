@@ -43,11 +43,18 @@ class Reading:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"the decimal mark must be '.' or ',', not {self.decimal!r}")
+        if not (isinstance(self.columns, Mapping) and isinstance(self.where, Mapping)):
+            raise InputError('columns and where must be mappings, such as {"time": "day"}')
+
+    @classmethod
+    def of(cls, sheet: object, columns: Any, where: Any, decimal: str | None) -> "Reading":
+        """From a command's options, any of which may be None."""
+        return cls(None if sheet is None else str(sheet), columns or {}, where or {}, decimal)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A kind of table. Each role lists its usual column names as `key` writes them, the likeliest first."""
+    """A kind of table. Each role lists patterns for its usual names as `key` writes them, the likeliest first."""
 
     roles: Mapping[str, str]
     complete: Callable[[Collection[str]], bool]
@@ -214,9 +221,11 @@ def _candidates(header: Sequence[str], layout: Layout, reading: Reading) -> dict
     taken = {at for places in found.values() for at in places}
     keys = ["" if at in taken else key(cell[:300]) for at, cell in enumerate(header)]
     for role, names in layout.roles.items():
-        name = next((name for name in names.split() if name in keys), None)
-        if role not in found and name:
-            found[role] = [at for at, other in enumerate(keys) if other == name]
+        for pattern in map(re.compile, () if role in found else names.split()):
+            if places := [at for at, name in enumerate(keys) if name and pattern.fullmatch(name)]:
+                found[role] = places
+                keys = ["" if at in places else name for at, name in enumerate(keys)]
+                break
     return {role: places for role, places in found.items() if places}
 
 

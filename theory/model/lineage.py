@@ -82,6 +82,11 @@ class Lineage:
         """The cells whose birth was not seen, so that their lifetime is only the part on record."""
         return (self.parent < 0) | np.isnan(self.lifetime[self.parent])
 
+    @property
+    def family(self) -> Integers:
+        """The index of each cell's root."""
+        return path_sums(self.parent, np.where(self.parent < 0, np.arange(len(self)), 0))
+
     def living(self, time: float) -> Flags:
         return (self.birth <= time) & (time < self.end)
 

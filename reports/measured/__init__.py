@@ -1,0 +1,1 @@
+"""The results of the commands on measured data, with their tables and figures."""
