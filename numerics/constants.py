@@ -1,9 +1,9 @@
 """The long-time constants of a model, read off the renewal equations.
 
-No formula under test is used. α' and α'' come from reverting a power series. c, the generation's rate and its
-offset are coefficients of the poles that the transformed equations of E Z and E G have at α. Each second
-moment tends to a polynomial in t times an exponential, found by putting that form into its equation; κ and the
-two variances are then Theorem 3's ratios of those polynomials.
+No formula under test is used. α' and α'' come from reverting a power series. c, the generation's rate and
+its offset are coefficients of the poles that the transformed equations of E Z and E G have at α. Each second
+moment tends to a polynomial in t times an exponential, found by putting that form into its equation; κ and
+the two variances are then Theorem 3's ratios of those polynomials.
 """
 
 import math

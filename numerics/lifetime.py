@@ -1,11 +1,16 @@
 """Numbers that describe a lifetime law."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import factorial
 
 import mpmath
+import numpy as np
 from flint import arb
 
+from avgen.numerics.double.densities import Goal
+from avgen.numerics.double.laws import survival
+from avgen.numerics.double.panels import NUDGE
 from avgen.numerics.malthus import h_min
 from avgen.numerics.refine import refine
 from avgen.numerics.tails import tail
@@ -14,6 +19,7 @@ from avgen.numerics.value import Value
 from avgen.theory.model.balls import ball
 from avgen.theory.model.expressions import exact
 from avgen.theory.model.lifetimes import Lifetime, is_double
+from avgen.theory.model.lineage import Floats
 
 
 @dataclass(frozen=True)
@@ -64,3 +70,23 @@ def summary(law: Lifetime, digits: int = 30) -> Summary:
     values = refine(compute, digits, once=is_double(law))
     infinite = Value(mpmath.inf, digits, mpmath.mpf(0))
     return Summary(*(values.get(name, infinite) for name in ("mean", "sd", "beta_max", "h_min")))
+
+
+def survival_function(law: Lifetime, times: Sequence[float] | Floats) -> Floats:
+    """P(τ > t), to about 1e-12."""
+    points = np.asarray(times, dtype=float)
+    positive = np.append(points[points > 0], 1e-90 if points.max() <= 0 else points.max())
+    fitted = survival(law, Goal(24, 1e-13, 1.001 * positive.max(), positive.min()))
+    return np.clip(fitted(points, points * (1 + NUDGE)), 0, 1)
+
+
+def quantiles(law: Lifetime, chances: Sequence[float] | Floats) -> Floats:
+    """The least times by which a life has ended with these chances, each matched to about 1e-12."""
+    fitted = survival(law, Goal(24, 1e-13, 1e60, 1e-30))
+    levels = 1 - np.asarray(chances, dtype=float)
+    low, high = np.full_like(levels, 1e-100), np.full_like(levels, fitted.edges[-1])
+    for _ in range(64):
+        middle = np.sqrt(low * high)
+        ended = fitted(middle) <= levels + 1e-15
+        low, high = np.where(ended, low, middle), np.where(ended, middle, high)
+    return high

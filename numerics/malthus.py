@@ -49,7 +49,8 @@ def root(transform: Transform, h: arb, start: arb | None = None) -> arb:
             raise NoRoot(
                 "the lifetime has a heavy tail (β_max = 0), so h E e^(-ατ) = 1 has no root below h = 1"
             )
-        if not h > (least := h_min(transform)):
+        least = h_min(transform)
+        if h < least or (h.overlaps(least) and not is_double(transform.law)):
             raise NoRoot(
                 f"the mean offspring number is not above h_min = {mpmath.nstr(to_mpf(least), 6)}, "
                 "the least for which h E e^(-ατ) reaches 1"

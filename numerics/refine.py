@@ -21,8 +21,8 @@ def refine(
 ) -> dict[Key, Value]:
     """Call ``compute(working digits)``, of which ``lost`` are expected to cancel, and vouch for its results.
 
-    A result is zero if its ball still holds zero after shrinking by ``digits`` digits. ``once`` says that more
-    precision would not help.
+    A result is zero if its ball still holds zero after shrinking by ``digits`` digits. ``once`` says that
+    more precision would not help.
     """
     working = min(digits + lost + _GUARD, _MOST_DIGITS)
     values: dict[Key, Value] = {}

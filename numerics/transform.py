@@ -11,6 +11,7 @@ from math import factorial, prod
 import sympy as sp
 from flint import arb, arb_series, ctx
 
+from avgen.numerics.double.rules import tilted_moments
 from avgen.numerics.tails import piece_tail
 from avgen.theory.model.balls import ball, precision, to_mpf
 from avgen.theory.model.lifetimes import Density, Discrete, DoubleDensity, Lifetime, Mixture, Piece
@@ -129,4 +130,7 @@ def _from_moments(moments: list[arb]) -> arb_series:
 
 
 def _double_moments(law: DoubleDensity, s: arb, terms: int) -> list[arb]:
-    raise NotImplementedError
+    moments = [arb(*pair) for pair in tilted_moments(replace(law, lag=sp.S.Zero), float(s), terms + 1)]
+    # To first order in the radius of s. The next moment may be infinite where that radius is 0.
+    spread = [arb(0, 2 * s.rad() * after.abs_upper()) if s.rad() else 0 for after in moments[1:]]
+    return [moment + more for moment, more in zip(moments, spread, strict=False)]

@@ -1,0 +1,202 @@
+"""The moments and Theorem 3's means and variances at many times, in double precision, for every model.
+
+The equations are solved twice, with other panels and polynomials of another degree for both the law and the
+solution. An error is the difference between the two, plus the remainders of the polynomials and the rounding.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from avgen.numerics.branching import Branching, branching
+from avgen.numerics.double.collocation import collocate
+from avgen.numerics.double.densities import Goal
+from avgen.numerics.double.equations import Moments, Solution, System, stages
+from avgen.numerics.double.lattice import recur, span
+from avgen.numerics.double.laws import survival
+from avgen.numerics.double.panels import order_for
+from avgen.theory.model.errors import InputError
+from avgen.theory.model.lineage import Floats
+from avgen.theory.model.scenario import Model
+
+MOMENTS = {
+    "E[Z]": "Z",
+    "E[G]": "G",
+    "E[Z+]": "P",
+    "E[Z^2]": "ZZ",
+    "E[GZ]": "GZ",
+    "E[G^2]": "GG",
+    "E[Z+^2]": "PP",
+    "E[Z+Z]": "PZ",
+}
+
+
+def _generation_variance(M: Moments, _log_ratio: Floats) -> Floats:
+    mean = M["G"] / M["Z"]
+    return (M["GG"] - 2 * mean * M["GZ"] + mean**2 * M["ZZ"]) / M["Z"] / M["Z"]
+
+
+def _log_fraction(M: Moments, log_ratio: Floats) -> Floats:
+    """-log(E P / E Z). ``log_ratio`` is the logarithm of P's scale over Z's."""
+    lost = M["U"] / M["Z"]
+    return np.where(lost < 0.5, -np.log1p(-lost), np.log(M["Z"]) - np.log(M["P"]) - log_ratio)
+
+
+def _log_fraction_variance(M: Moments, _log_ratio: Floats) -> Floats:
+    """E (P / E P - Z / E Z)², which is eq. (19) times np²."""
+    Z, P, lost = M["Z"], M["P"], M["U"] / M["Z"]
+    few = (M["UU"] - 2 * lost * M["UZ"] + lost**2 * M["ZZ"]) / Z / Z / (1 - lost) ** 2
+    return np.where(lost < 0.5, few, M["PP"] / P / P - 2 * M["PZ"] / P / Z + M["ZZ"] / Z / Z)
+
+
+_RATIOS: dict[str, tuple[tuple[str, ...], int, Callable[[Moments, Floats], Floats]]] = {
+    "generation_mean": (("Z", "G"), 0, lambda M, _: M["G"] / M["Z"]),
+    "generation_variance": (("Z", "G", "ZZ", "GZ", "GG"), 0, _generation_variance),
+    "estimator_mean": (("Z", "P", "U"), 1, _log_fraction),
+    "estimator_variance": (("Z", "P", "U", "ZZ", "PP", "PZ", "UU", "UZ"), 2, _log_fraction_variance),
+}
+"""The moments that each needs, the power of p that divides it, and its formula."""
+
+AT_TIME = (*MOMENTS, *_RATIOS)
+
+_WORK = 1.5e6
+"""Integrals of polynomials that the coarser solution may take: a few seconds. The finer may take thrice that."""
+_TINY = 1e-280
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Arrays over the times, in the order given. A moment past 1e308 is inf, and an unknown value nan."""
+
+    times: Floats
+    values: dict[str, Floats]
+    errors: dict[str, Floats]
+    """Estimated, and absolute."""
+    undefined: dict[str, str]
+    notes: tuple[str, ...]
+    logs: dict[str, Floats]
+    """The logarithms of the moments, which do not overflow."""
+    log_errors: dict[str, Floats]
+    """The moments' relative errors."""
+
+
+@dataclass(frozen=True)
+class _Run:
+    system: System
+    solution: Solution
+    generations: Floats
+    """Roughly, at each time."""
+
+    def moments(self) -> dict[str, Floats]:
+        return dict(zip(self.system.names, self.solution.values.T, strict=True))
+
+    def powers(self, name: str) -> Floats:
+        return (self.solution.exponents @ self.system.degrees[self.system.names.index(name)]).astype(int)
+
+    def ratio(self, name: str, moments: Moments | None = None) -> Floats:
+        exponents = self.solution.exponents
+        return _RATIOS[name][2](moments or self.moments(), np.log(2) * (exponents[:, 1] - exponents[:, 0]))
+
+
+def curves(
+    model: Model, times: Sequence[float] | Floats, *, names: Sequence[str] = AT_TIME, tolerance: float = 1e-10
+) -> Curves:
+    """The named quantities for one labelled newborn progenitor.
+
+    ``tolerance`` is the relative error to aim at in the moments. The two variances lose some digits more.
+    """
+    given = np.array([float(time) for time in times])
+    if not (len(given) and np.isfinite(given).all() and given.min() >= 0):
+        raise InputError("give at least one time, and only finite times of 0 or more")
+    distinct, position = np.unique(given, return_inverse=True)
+    offspring = _branching(model)
+    undefined = _undefined(model, offspring, names)
+    names = [name for name in names if name not in undefined]
+    wanted = {part for name in names for part in (_RATIOS[name][0] if name in _RATIOS else [MOMENTS[name]])}
+    with np.errstate(all="ignore"):
+        coarse, fine, notes = _solve_twice(model, offspring, wanted, distinct, tolerance)
+        values, errors, logs, log_errors = _compare(coarse, fine, names, float(model.p))
+    if np.isnan(fine.solution.values[-1, 0] + coarse.solution.values[-1, 0]):
+        notes.append("The latest times are too many generations away for the solver's limit on work.")
+    elif any(np.isnan(values[name]).any() for name in names):
+        notes.append(f"A ratio is left out where the mean number of cells in it is 0 or below {_TINY:.0e}.")
+    ordered = [
+        {name: array[position] for name, array in part.items()} for part in (values, errors, logs, log_errors)
+    ]
+    return Curves(given, ordered[0], ordered[1], undefined, tuple(notes), ordered[2], ordered[3])
+
+
+@lru_cache(maxsize=16)
+def _branching(model: Model) -> Branching:
+    return branching(model, 18)
+
+
+def _undefined(model: Model, offspring: Branching, names: Sequence[str]) -> dict[str, str]:
+    reasons = {}
+    if np.isinf(float(offspring.v)):
+        second = ["E[Z^2]", "E[GZ]", "E[G^2]", "E[Z+Z]", "generation_variance", "estimator_variance"]
+        if offspring.unlabelled.x or np.isinf(float(offspring.labelled.xx)):
+            second.append("E[Z+^2]")
+        reasons |= dict.fromkeys(second, "the offspring number has infinite variance")
+    if not model.p:
+        reason = "with p = 0 no label is lost, and the estimator is 0/0"
+        reasons |= dict.fromkeys(("estimator_mean", "estimator_variance"), reason)
+    return {name: reasons[name] for name in names if name in reasons}
+
+
+def _solve_twice(
+    model: Model, offspring: Branching, wanted: set[str], times: Floats, tolerance: float
+) -> tuple[_Run, _Run, list[str]]:
+    equations = stages(offspring, wanted)
+    least = min(float(stage.matrix[0, 0]) if len(stage.names) == 1 else np.inf for stage in equations)
+    step = span(model.lifetime)
+    # The solver needs some length to work on, even if only t = 0 is asked for.
+    padded = times if times[-1] else np.append(times, 1e-90)
+
+    def solve(local: float, work: float) -> _Run:
+        horizon, earliest = 1.001 * padded[-1], padded[padded > 0][0]
+        goal = Goal(order_for(local), local, horizon, earliest, least)
+        law = survival(model.lifetime, Goal(goal.order, max(local / 10, 1e-14), horizon, earliest, least))
+        system = System(equations)
+        solution = recur(law, float(step), system, padded) if step else None
+        return _Run(system, solution or collocate(law, system, padded, goal, work), padded / law.median)
+
+    local, notes = min(max(tolerance / 100, 1e-13), 1e-5), []
+    coarse = solve(30 * local, _WORK)
+    while np.isnan(coarse.solution.values[-1, 0]) and local < 1e-7:
+        local *= 1000
+        coarse = solve(30 * local, _WORK)
+        notes = ["The moments have so many kinks, or the times are so late, that accuracy was given up."]
+    return coarse, solve(local, 3 * _WORK), notes
+
+
+def _compare(coarse: _Run, fine: _Run, names: Sequence[str], p: float) -> list[dict[str, Floats]]:
+    """Values and errors, then logarithms and their errors."""
+    values, errors, logs, log_errors = {}, {}, {}, {}
+    moments, rough = fine.moments(), coarse.moments()
+    growth = np.abs(np.log(np.abs(moments["Z"]) + _TINY) + np.log(2) * fine.powers("Z"))
+    drift = fine.solution.drift + 2e-15 * (2 + fine.generations + growth)
+    local = dict(zip(fine.system.names, 2 * fine.solution.local_errors.T + _TINY / 1e5, strict=True))
+    for name in names:
+        if name in MOMENTS:
+            key = MOMENTS[name]
+            value, powers = np.maximum(moments[key], 0), fine.powers(key)
+            change = np.abs(np.ldexp(rough[key], coarse.powers(key) - powers) - moments[key])
+            error = 2 * change + local[key] + drift * value
+            logs[name], log_errors[name] = np.log(value) + np.log(2) * powers, error / value
+            value, error = np.ldexp(value, powers), np.ldexp(error, powers)
+        else:
+            parts, power, _ = _RATIOS[name]
+            value = fine.ratio(name)
+            error = 2 * np.abs(coarse.ratio(name) - value) + drift * np.abs(value)
+            for part in parts:
+                moved = moments[part] + local[part] + 2e-15 * np.abs(moments[part])
+                error += np.abs(fine.ratio(name, moments | {part: moved}) - value)
+            alive = np.min([moments[part] for part in "ZP" if part in parts], axis=0) > _TINY
+            value = np.where(alive, np.maximum(value, 0), np.nan)
+            value, error = value / (p**power or 1), error / (p**power or 1)
+        known = ~np.isnan(value + error)
+        values[name], errors[name] = np.where(known, value, np.nan), np.where(known, error, np.inf)
+    return [values, errors, logs, log_errors]

@@ -1,0 +1,1 @@
+"""The renewal equations in double precision, for every lifetime law."""

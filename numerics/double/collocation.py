@@ -1,0 +1,109 @@
+"""Solve renewal equations by collocation on panels that adapt to the solution.
+
+The nodes include both ends of a panel, which keeps the method stable on panels many lifetimes wide.
+"""
+
+import numpy as np
+
+from avgen.numerics.double.densities import Goal
+from avgen.numerics.double.equations import Solution, System
+from avgen.numerics.double.panels import NUDGE, Kinks, local, march, remainder, vandermonde
+from avgen.numerics.double.survival import Survival
+from avgen.theory.model.lineage import Floats
+
+_MOST_KINKS = 30_000
+_OVERHEAD = 200
+_EARLY = 1e-3
+"""A moment that starts at 0 is accurate relative to this share of its later size."""
+
+
+class _OutOfWork(Exception):
+    pass
+
+
+def _renewed(law: Survival, end: float) -> Kinks:
+    """The sums of the law's kinks, generation by generation."""
+    own = law.kinks
+    times, ranks = [own.times], [own.ranks]
+    latest = steps = Kinks(own.times[own.times > 0], own.ranks[own.times > 0])
+    count = 0
+    for _ in range(3000 if len(law.atom_times) else 200):
+        if not 0 < len(latest.times) * len(steps.times) < 10 * _MOST_KINKS or count > _MOST_KINKS:
+            break
+        latest += steps
+        latest = Kinks(latest.times[latest.times < end], latest.ranks[latest.times < end])
+        times.append(latest.times)
+        ranks.append(latest.ranks)
+        count += len(latest.times)
+    return Kinks.of(np.concatenate(times), np.concatenate(ranks))
+
+
+class _Solver:
+    def __init__(self, law: Survival, system: System, times: Floats, goal: Goal, work: float) -> None:
+        self.law, self.system, self.times, self.goal, self.work = law, system, times, goal, work
+        self.edges = np.zeros(1)
+        # The series of B on the panels that still matter: panels by coefficients by moments.
+        self.history = np.empty((0, goal.order, len(system.names)))
+
+    def attempt(self, left: float, right: float) -> tuple[float, tuple[Floats, Floats, float]]:
+        rule, system = self.law.basis, self.system
+        nodes, inside = rule.nodes(left, right)
+        weights, work = self.law.weights(nodes, inside, np.append(self.edges, right))
+        self.work -= work + _OVERHEAD
+        if self.work < 0:
+            raise _OutOfWork
+        known = (weights[:, :-1].reshape(rule.order, -1) @ self.history.reshape(-1, len(system.names))).T
+        if left < self.law.edges[-1]:
+            known += (system.alive * system.one)[:, None] * self.law(nodes, inside)
+        try:
+            values, offspring = system.step(known, weights[:, -1] @ rule.to_series.T)
+        except np.linalg.LinAlgError:
+            return np.inf, (known * np.nan, known * np.nan, np.inf)
+        series, least = values @ rule.to_series, np.abs(values).min(axis=1)
+        floors = _EARLY * system.sizes * system.one * min(1, least[0]) + 1e-290
+        # An error within one narrow panel is averaged out before the next time that is asked for.
+        following = self.times[
+            min(np.searchsorted(self.times, left * (1 + NUDGE), "right"), len(self.times) - 1)
+        ]
+        share = (right - left) / max(right - left, min(self.law.spread, following - left))
+        error = float((remainder(series) / (least + floors)).max()) * share
+        return error / self.goal.tolerance, (series, offspring, error)
+
+    def accept(self, right: float, offspring: Floats, latest: Floats) -> None:
+        self.edges = np.append(self.edges, right)
+        self.history = np.concatenate((self.history, (offspring @ self.law.basis.to_series).T[None]))
+        old = np.searchsorted(self.edges[1:], right - self.law.edges[-1] * (1 + 1e-9))
+        if self.goal.h > 1:
+            # A growing population forgets its past, however heavy the tail.
+            old = max(old, np.argmin((np.abs(self.history[:, 0]) < 1e-18 * np.abs(latest)).all(axis=1)))
+        self.edges, self.history = self.edges[old:], self.history[old:]
+        if (factors := self.system.rescale(latest)) is not None:
+            self.history *= factors
+
+
+def collocate(law: Survival, system: System, times: Floats, goal: Goal, work: float) -> Solution:
+    """The moments at increasing times, as far as ``work`` integrals of polynomials reach."""
+    solver, solution = _Solver(law, system, times, goal, work), Solution.empty(len(times), len(system.names))
+    end, inside = times[-1] * (1 + 1e-9), times * (1 + NUDGE)
+    first, drift = 0, law.error
+    try:
+        for left, right, (series, offspring, error) in march(
+            solver.attempt, _renewed(law, end), min(law.median, end), end, goal.order
+        ):
+            if not error < 0.01:
+                break
+            drift += error
+            rows = slice(first, first := int(np.searchsorted(inside, right)))
+            if rows.start < rows.stop:
+                points = local(times[rows] - left, right - left)
+                solution.values[rows] = (series @ vandermonde(points, goal.order)).T
+                # The left end is a node, where nothing is interpolated.
+                reach = np.minimum(1, goal.order**2 * (1 + points))
+                solution.local_errors[rows] = np.outer(reach, remainder(series)) + 1e-15 * np.abs(series).sum(
+                    axis=1
+                )
+                solution.exponents[rows], solution.drift[rows] = system.exponents, drift
+            solver.accept(right, offspring, series.sum(axis=1))
+    except _OutOfWork:
+        pass
+    return solution

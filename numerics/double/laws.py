@@ -1,0 +1,126 @@
+"""Any lifetime law as a `Survival`."""
+
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from avgen.numerics.double.densities import Goal, fit, sources
+from avgen.numerics.double.panels import NUDGE, Kinks, basis, march, remainder
+from avgen.numerics.double.survival import Survival
+from avgen.theory.model.balls import evaluate
+from avgen.theory.model.errors import InputError
+from avgen.theory.model.lifetimes import Density, Discrete, DoubleDensity, Lifetime, Mixture
+from avgen.theory.model.lineage import Floats
+
+_MOST_ATOMS = 20_000
+_NONE = np.empty(0)
+
+
+def survival(law: Lifetime, goal: Goal, lag: float = 0.0) -> Survival:
+    """The law, delayed by a further ``lag``, up to the goal's horizon or until its tail no longer matters."""
+    lag += float(evaluate(law.lag)) if law.lag else 0.0
+    with np.errstate(all="ignore"):
+        if isinstance(law, Discrete):
+            whole = _discrete(law, lag, goal)
+        elif isinstance(law, Density | DoubleDensity):
+            whole = _continuous(law, lag, goal)
+        elif isinstance(law, Mixture):
+            weights = [float(evaluate(weight)) for weight in law.weights]
+            whole = _mixture(weights, [survival(part, goal, lag) for part in law.components], goal)
+        else:
+            finer = replace(goal, tolerance=max(goal.tolerance / 10, 1e-15))
+            parts = [survival(part, finer, 0.0 if i else lag) for i, part in enumerate(law.components)]
+            whole = reduce(lambda first, second: _sum(first, second, goal), parts)
+        matter = whole.levels > 1e-4 * goal.tolerance * goal.floor(whole.edges[1:], whole.median)
+    count = np.flatnonzero(matter)[-1] + 1
+    return replace(
+        whole, edges=whole.edges[: count + 1], levels=whole.levels[:count], drops=whole.drops[:count]
+    )
+
+
+def _discrete(law: Discrete, lag: float, goal: Goal) -> Survival:
+    times = np.array([float(time) for time, _ in law.atoms]) + lag
+    masses = np.array([float(evaluate(chance)) for _, chance in law.atoms])
+    levels = np.cumsum(masses[::-1])[::-1]
+    median = float(times[levels >= 0.5][-1])
+    drops, kinks = np.zeros((len(times), goal.order)), Kinks.of(times, np.zeros(len(times)))
+    return Survival(np.append(0, times), levels, drops, times, masses, kinks, median, median, 0.0)
+
+
+def _continuous(law: Density | DoubleDensity, lag: float, goal: Goal) -> Survival:
+    edges, drops, beyond = np.zeros(1), np.empty((0, goal.order)), 0.0
+    parts = sources(law)
+    for source in parts:
+        own_edges, own_drops, later = fit(source, lag, goal)
+        if own_edges[0] > edges[-1]:
+            edges, drops = np.append(edges, own_edges[0]), np.vstack((drops, np.zeros(goal.order)))
+        edges, drops, beyond = np.append(edges, own_edges[1:]), np.vstack((drops, own_drops)), beyond + later
+    levels = np.cumsum(drops[::-1, -1])[::-1] + beyond
+    total = levels[0]
+    ends = np.array([end for source in parts for end in (source.low, source.high) if end < np.inf]) + lag
+    middle = np.flatnonzero(levels >= total / 2)[-1]
+    return Survival(
+        edges,
+        levels / total,
+        drops @ basis(goal.order).to_series / total,
+        _NONE,
+        _NONE,
+        Kinks.of(ends, np.ones(len(ends))),
+        max(parts[0].median + lag, edges[middle]),
+        min(source.spread for source in parts),
+        abs(total - 1),
+    )
+
+
+def _from_values(edges: Floats, values: Floats, atoms: tuple[Floats, Floats]) -> tuple[Floats, ...]:
+    """A law's first five fields from S at the nodes of each panel, made to jump at the atoms and nowhere else."""
+    times, masses = atoms
+    if len(times) > _MOST_ATOMS:
+        raise InputError(f"the lifetime takes more than {_MOST_ATOMS} values: use fewer, or a density")
+    jumps = np.bincount(np.searchsorted(edges, times * (1 - 20 * NUDGE)), masses, len(edges) + 1)[
+        : len(edges)
+    ]
+    values[0, 0] = 1
+    values[:-1, -1] = values[1:, 0] + jumps[1:-1]
+    drops = (values[:, :1] - values) @ basis(values.shape[1]).to_series
+    return edges, values[:, 0], drops, edges[jumps > 0], jumps[jumps > 0]
+
+
+def _mixture(weights: list[float], parts: list[Survival], goal: Goal) -> Survival:
+    every = np.concatenate([part.edges for part in parts])
+    edges = Kinks.of(every, every).times
+    nodes = np.array([basis(goal.order).nodes(*edges[i : i + 2]) for i in range(len(edges) - 1)])
+    pairs = list(zip(weights, parts, strict=True))
+    values = np.sum([weight * part(nodes[:, 0], nodes[:, 1]) for weight, part in pairs], axis=0)
+    times = np.concatenate([part.atom_times for part in parts])
+    masses = np.concatenate([weight * part.atom_masses for weight, part in pairs])
+    return Survival(
+        *_from_values(edges, values, (times, masses)),
+        kinks=reduce(Kinks.__or__, (part.kinks for part in parts)),
+        median=sum(weight * part.median for weight, part in pairs),
+        spread=min(part.spread for part in parts),
+        error=max(part.error for part in parts),
+    )
+
+
+def _sum(first: Survival, second: Survival, goal: Goal) -> Survival:
+    """P(τ₁ + τ₂ > t) = S₁(t) + (f₁ * S₂)(t)."""
+    rule, kinks = basis(goal.order), first.kinks + second.kinks
+    median, spread = first.median + second.median, min(first.spread, second.spread)
+    series = -second.drops
+    series[:, 0] += second.levels
+
+    def attempt(left: float, right: float) -> tuple[float, Floats]:
+        nodes, inside = rule.nodes(left, right)
+        values = first(nodes, inside) + np.tensordot(first.weights(nodes, inside, second.edges)[0], series)
+        error = remainder(values @ rule.to_series) * goal.share(left, right, spread)
+        return error / (goal.tolerance * (abs(values[-1]) + goal.floor(right, median))), values
+
+    times = np.add.outer(first.atom_times, second.atom_times).ravel()
+    masses = np.outer(first.atom_masses, second.atom_masses).ravel()
+    end = min(first.edges[-1] + second.edges[-1], goal.horizon)
+    panels = list(march(attempt, kinks, spread, end, goal.order))
+    edges = np.array([0.0, *(right for _, right, _ in panels)])
+    fields = _from_values(edges, np.array([values for *_, values in panels]), (times, masses))
+    return Survival(*fields, kinks=kinks, median=median, spread=spread, error=first.error + second.error)

@@ -1,0 +1,85 @@
+"""A lifetime law as polynomials on panels and atoms, and convolution with it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from avgen.numerics.double.panels import Basis, Kinks, basis, local, vandermonde
+from avgen.theory.model.lineage import Floats
+
+
+@dataclass(frozen=True)
+class Survival:
+    """S(t) = P(τ > t), which is 0 past the last edge."""
+
+    edges: Floats
+    levels: Floats
+    """S just after each panel's left edge."""
+    drops: Floats
+    """On each panel, the Chebyshev series of how far S has fallen from that level."""
+    atom_times: Floats
+    atom_masses: Floats
+    kinks: Kinks
+    median: float
+    """Roughly."""
+    spread: float
+    """About the shortest time over which the law smooths a function out."""
+    error: float
+    """How far the mass was from 1, before it was made 1."""
+
+    @property
+    def basis(self) -> Basis:
+        return basis(self.drops.shape[1])
+
+    @cached_property
+    def widths(self) -> Floats:
+        return np.diff(self.edges)
+
+    @cached_property
+    def densities(self) -> Floats:
+        """Of the position in [-1, 1], so that even the narrowest panel has exactly its mass."""
+        return self.drops @ self.basis.derivative
+
+    def __call__(self, times: Floats, inside: Floats | None = None) -> Floats:
+        """S at the times. At a jump, on the side where ``inside`` lies."""
+        found = np.searchsorted(self.edges, times if inside is None else inside, "right") - 1
+        panel = np.minimum(np.maximum(found, 0), len(self.levels) - 1)
+        angles = np.arccos(local(times - self.edges[panel], self.widths[panel]))
+        drops = (np.cos(angles[..., None] * np.arange(self.basis.order)) * self.drops[panel]).sum(axis=-1)
+        return np.where(found == panel, self.levels[panel] - drops, found < 0)
+
+    def weights(self, times: Floats, inside: Floats, edges: Floats) -> tuple[Floats, int]:
+        """W[i, j, k] = ∫ T_k(t_i - x on panel j) dP(τ ≤ x) for the panels with these edges, and the work done.
+
+        Between the edges of either side both factors are polynomials, which Gauss's rule integrates.
+        """
+        rule, widths, count = self.basis, edges[1:] - edges[:-1], len(edges) - 1
+        cuts = np.empty((len(times), len(edges) + len(self.edges)))
+        cuts[:, : len(edges)], cuts[:, len(edges) :] = times[:, None] - edges, self.edges
+        latest = np.minimum(times - edges[0], self.edges[-1])
+        cuts = np.minimum(np.maximum(cuts, np.maximum(times - edges[-1], 0)[:, None]), latest[:, None])
+        cuts.sort(axis=1)
+        row, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+        ends, at = np.array((cuts[row, column], cuts[row, column + 1])), times[row]
+        own = np.searchsorted(self.edges, ends[0], "right") - 1
+        other = np.minimum(np.maximum(np.searchsorted(edges, at - (ends[0] + ends[1]) / 2), 1), count) - 1
+        spans = np.array(
+            (local(ends - self.edges[own], self.widths[own]), local(at - edges[other] - ends, widths[other]))
+        )
+        halves = (spans[:, 1] - spans[:, 0]) / 2
+        table = vandermonde((spans[:, 0] + halves)[..., None] + halves[..., None] * rule.gauss, rule.order)
+        masses = np.einsum("kmq,mk->mq", table[:, 0], self.densities[own])
+        masses *= halves[0][:, None] * rule.gauss_weights
+        terms = np.einsum("kmq,mq->mk", table[:, 1], masses)
+        slots = row * count + other
+        if len(self.atom_times):
+            births = inside[:, None] - self.atom_times
+            row, atom = np.nonzero((births >= edges[0]) & (births < edges[-1]))
+            other = np.searchsorted(edges, births[row, atom], "right") - 1
+            points = local(times[row] - edges[other] - self.atom_times[atom], widths[other])
+            terms = np.vstack((terms, (vandermonde(points, rule.order) * self.atom_masses[atom]).T))
+            slots = np.append(slots, row * count + other)
+        cells = (slots[:, None] * rule.order + np.arange(rule.order)).ravel()
+        weights = np.bincount(cells, terms.ravel(), len(times) * count * rule.order)
+        return weights.reshape(len(times), count, rule.order), len(slots)
