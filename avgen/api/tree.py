@@ -84,7 +84,9 @@ def tree(
 
     labels = draw_labels(lineage, rule, 1, np.random.default_rng(seed))[:, 0]
     panels = [tree_panel(lineage, labels), growth_panel(lineage), lifetime_panel(lineage)]
-    panels += [course.panel(times, lineage.unit, t) for course, t in ((first, None), (second, start)) if course]
+    panels += [
+        course.panel(times, lineage.unit, t) for course, t in ((first, None), (second, start)) if course
+    ]
     result = TreeResult(
         source=lineage.source,
         cells=len(lineage),
@@ -125,7 +127,9 @@ class _Course:
             return grown
 
         estimates = growth(self.estimates)
-        return _Course(growth(self.truth), np.full(len(estimates), np.nan), growth(self.of_mean_fraction), estimates)
+        return _Course(
+            growth(self.truth), np.full(len(estimates), np.nan), growth(self.of_mean_fraction), estimates
+        )
 
     def rows(self, indices: Sequence[int] | Any) -> list[Decorated | None]:
         exact = np.array([self.truth, self.expected, self.of_mean_fraction])[:, indices]
@@ -135,7 +139,9 @@ class _Course:
         ]
 
     def panel(self, times: Floats, unit: str, since: float | None) -> Panel:
-        return estimate_panel(times, self.truth, self.of_mean_fraction, summarise(self.estimates), unit, since)
+        return estimate_panel(
+            times, self.truth, self.of_mean_fraction, summarise(self.estimates), unit, since
+        )
 
 
 def _round_times(lineage: Lineage) -> Floats:
@@ -146,7 +152,9 @@ def _round_times(lineage: Lineage) -> Floats:
     power = 10 ** np.floor(np.log10((last - first) / 12))
     step = next(power * k for k in (1, 2, 5, 10, 20) if (last - first) / (power * k) <= 12)
     step = max(step, 1) if lineage.unit == "frames" else step
-    return np.array([float(f"{k * step:.12g}") for k in range(int(np.ceil(first / step)), int(last / step + 1e-9) + 1)])
+    return np.array(
+        [float(f"{k * step:.12g}") for k in range(int(np.ceil(first / step)), int(last / step + 1e-9) + 1)]
+    )
 
 
 def _check_times(lineage: Lineage, times: Floats, since: float | None) -> None:
@@ -164,7 +172,9 @@ def _runs(given: int | str | None, cells: int, times: int) -> int:
     return whole(given, f"runs, for {cells:,} cells,", 2, most)
 
 
-def _expected_logs(lineage: Lineage, rule: Transmission, times: Floats, wanted: Floats, noise: Floats) -> Floats:
+def _expected_logs(
+    lineage: Lineage, rule: Transmission, times: Floats, wanted: Floats, noise: Floats
+) -> Floats:
     """E(log(Z⁺/Z) | Z⁺ > 0) at the wanted times, while the work allows and rounding leaves four decimals."""
     logs = np.full(len(times), np.nan)
     work = len(lineage) + _CELLS_A_GENERATION * lineage.generation.max()

@@ -17,7 +17,10 @@ def add_reading(parser: argparse.ArgumentParser, file: str, roles: str) -> None:
         help=f"a column by its name or number, where it is not recognised; repeatable. Roles: {roles}",
     )
     group.add_argument(
-        "--where", action="append", metavar="NAME=VALUE", help="keep only the rows with this value; repeatable"
+        "--where",
+        action="append",
+        metavar="NAME=VALUE",
+        help="keep only the rows with this value; repeatable",
     )
     group.add_argument("--sheet", help="sheet of a workbook (default: the first with such a table)")
     group.add_argument("--decimal", metavar="MARK", help="'.' or ',', where the numbers do not show it")

@@ -38,9 +38,10 @@ def _sulston(name: str) -> str | None:
 
 
 def is_acetree(table: Table) -> bool:
-    """Whether the cells have the names of the C. elegans embryo."""
+    """Whether the cells have the names of the C. elegans embryo, and several rows each."""
     names = table.text("cell")
-    return sum(_sulston(name) is not None for name in names[:500]) > len(names[:500]) / 4
+    named = sum(_sulston(name) is not None for name in names[:500]) > len(names[:500]) / 4
+    return named and len(set(names)) < len(names)
 
 
 def read_acetree(table: Table, clock: Clock) -> Lineage:

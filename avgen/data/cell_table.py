@@ -14,26 +14,30 @@ from avgen.data.tracks import Clock, from_tracks
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.lineage import Fate, Floats, Integers, Lineage, daughter_counts, path_sums
 
+
+def _when(event: str) -> str:
+    return f"(t|time|timeat)?({event})(t|time|at)?"
+
+
 TIMING = {
-    "birth": "birth birthtime tbirth timebirth born birthframe start starttime tstart startframe begin first "
-    "firstframe",
-    "end": "end endtime tend timeend stop stoptime finish",
-    "last": "last lastframe endframe",
-    "division": "division divisiontime tdiv tdivision timedivision divtime",
-    "death": "death deathtime tdeath timedeath",
-    "loss": "loss losstime tloss tlost",
-    "lifetime": "lifetime lifespan duration cycletime cellcycletime cellcyclelength cyclelength "
-    "interdivisiontime generationtime branchlength",
-    "fate": "fate cellfate outcome status event",
+    "birth": f"{_when('birth|born')} {_when('start|begin|onset')} (birth|start|first)frame frame(start|birth) first t0",
+    "end": f"{_when('end|stop|finish')} {_when('div(ision)?(or)?death|death(or)?div(ision)?')} t1",
+    "last": "last (last|end)frame frameend",
+    "division": "(t|time|timeat)?(division|mitosis)(t|time)? (t|time)div div(t|time) dividedat",
+    "death": f"{_when('death')} diedat",
+    "loss": f"{_when('loss')} (t|time)lost lostat",
+    "lifetime": "life(times?|span|length) duration (cell)?cycle(time|length|duration) inter(division|mitotic)time "
+    "generationtime branchlength (age|time)(at|to)division",
+    "fate": "(cell)?fate outcome status event",
 }
+_ID = "(id|name|label|no|number|index)?"
 
 CELL_TABLE = Layout(
     {
-        "cell": "cell cellid id cellname name label node nodeid track trackid child daughter",
-        "parent": "parent parentid mother motherid parentcell mothercell parentname parentlabel parenttrack "
-        "parenttrackid ancestor",
-        "path": "relation path binarypath lineagepath",
-        "family": "clone cloneid family familyid tree treeid colony embryo lineage lineageid",
+        "cell": f"cell{_ID} id name label (node|track|child|daughter)(cell)?{_ID}",
+        "parent": f"(parent|mother)(cell|track|node)?{_ID} id(parent|mother) ancestor{_ID} pid",
+        "path": "relation path (binary|lineage)path",
+        "family": f"(clone|family|tree|colony|embryo){_ID} lineage{_ID}",
         **TIMING,
     },
     lambda roles: "path" in roles or ("cell" in roles and "parent" in roles),
@@ -132,6 +136,24 @@ def _find_division(table: Table, parent: Integers) -> Table:
     return options[0]
 
 
+def _with_ends(table: Table, cells: Pedigree) -> Table:
+    """The table with a role for the cells' ends, where its names leave that open."""
+    given = [role for role in ("end", "last", "lifetime", *_ENDS) if role in table]
+    roles = dict(table.roles)
+    if given == ["death"]:
+        # In the language of branching processes a mother dies when she divides.
+        if not np.isnan(table.numbers("death", endless=True)[cells.parent[cells.parent >= 0]]).all():
+            roles["end"] = roles.pop("death")
+    elif "last" in table and "birth" in table:
+        # Where daughters start in their mother's last frame, the frames are times.
+        gaps = (table.numbers("birth") - table.numbers("last")[cells.parent])[cells.parent >= 0]
+        if given == ["last"] and gaps.size and not gaps.any():
+            roles["end"] = roles.pop("last")
+    elif not given and not ("birth" in table and len(roles) == len(table.header)):
+        return _find_division(table, cells.parent)
+    return replace(table, roles=roles)
+
+
 def _ends(table: Table) -> tuple[Floats, Integers]:
     """When each cell ends, or NaN, and the fate that the table states or its columns imply."""
     end = np.full(len(table.rows), np.nan)
@@ -143,7 +165,7 @@ def _ends(table: Table) -> tuple[Floats, Integers]:
             end[sooner], fate[sooner] = times[sooner], implied
     if "end" in table:
         times = table.numbers("end", endless=True)
-        if re.search("division(?!ordeath)", key(table.name("end"))) and "death" not in key(table.name("end")):
+        if "division" in (name := key(table.name("end"))) and "death" not in name:
             fate[~np.isnan(times)] = Fate.DIVIDED
         end = np.where(np.isnan(times), end, times)
     if "fate" in table:
@@ -181,8 +203,7 @@ def _births(cells: Pedigree, birth: Floats, end: Floats) -> tuple[Floats, Floats
 def read_cell_table(table: Table, clock: Clock) -> Lineage:
     by_parent = "cell" in table and "parent" in table
     cells = _by_parent(table) if by_parent else _by_path(table)
-    if not any(role in table for role in ("end", "last", "lifetime", *_ENDS)):
-        table = _find_division(table, cells.parent)
+    table = _with_ends(table, cells)
     kind = "parent table" if by_parent else "binary-path table"
     source = f"{table.source} ({kind}: {table.described(CELL_TABLE.roles)})"
     birth = table.numbers("birth") if "birth" in table else np.full(len(table.rows), np.nan)
@@ -208,7 +229,8 @@ def read_cell_table(table: Table, clock: Clock) -> Lineage:
         cells.refuse(
             end < birth,
             lambda i: (
-                f"has a negative lifetime: it is born at {birth[i]:g} and ends at {end[i]:g}; correct one"
+                f"has a negative lifetime: it is born at {birth[i]:g} and ends at {end[i]:g}; correct one, "
+                "or name a column of durations with --column lifetime=NAME"
             ),
         )
 

@@ -67,7 +67,9 @@ def growth_panel(lineage: Lineage) -> Panel:
     times = time_grid(lineage, 400)
     Z = lineage.census(times)[0]
     cells = Axis(("living cells, ", Math("Z")), log=True)
-    return Panel([Line(times, np.where(Z, Z, np.nan), steps=True)], Axis("time", lineage.unit), cells, "Growth")
+    return Panel(
+        [Line(times, np.where(Z, Z, np.nan), steps=True)], Axis("time", lineage.unit), cells, "Growth"
+    )
 
 
 def _complete(lineage: Lineage) -> Flags:
@@ -88,7 +90,9 @@ def bin_edges(times: Floats) -> Floats:
 def lifetime_panel(lineage: Lineage) -> Panel:
     times = lineage.lifetime[_complete(lineage)]
     counts, edges = np.histogram(times, bin_edges(times))
-    return Panel([Histogram(edges, counts)], Axis("lifetime", lineage.unit), Axis("cells"), "Times to division")
+    return Panel(
+        [Histogram(edges, counts)], Axis("lifetime", lineage.unit), Axis("cells"), "Times to division"
+    )
 
 
 def generations_panel(lineage: Lineage) -> Panel:

@@ -100,7 +100,12 @@ def _cells(estimate: Decorated) -> list[Text]:
 
 
 def estimate_panel(
-    times: Floats, truth: Floats, of_mean_fraction: Floats, summary: Floats, unit: str, since: float | None = None
+    times: Floats,
+    truth: Floats,
+    of_mean_fraction: Floats,
+    summary: Floats,
+    unit: str,
+    since: float | None = None,
 ) -> Panel:
     """``summary`` has the rows of `avgen.numerics.decoration.summarise`."""
     mean, _, q1, _, q3, _ = summary

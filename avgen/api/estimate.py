@@ -1,0 +1,252 @@
+"""The average generation from measured counts of labelled cells."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from avgen.api.arguments import (
+    MAX_COUNT,
+    check_plot,
+    confidence_level,
+    estimator_model,
+    real,
+    reals,
+    save_plot,
+    share,
+    unit_name,
+)
+from avgen.api.samples import by_time, dye_estimate, dye_rows, fraction_interval
+from avgen.data.counts import Counts, read_counts
+from avgen.data.table import Reading
+from avgen.data.text import FilePath
+from avgen.numerics.course import Course
+from avgen.numerics.intervals import Interval, Sample, normal_quantile
+from avgen.reports.measured.estimate import EstimateResult, EstimateRow, course_panels, dye_panels
+from avgen.reports.measured.values import finite
+from avgen.reports.plot import Figure
+from avgen.theory.model.errors import InputError
+from avgen.theory.model.expressions import whole
+from avgen.theory.model.lineage import Floats
+from avgen.theory.model.scenario import PAPER_LIFETIME, Model
+
+_CAPTION = "The average generation, with its intervals."
+
+
+def estimate(
+    data: Any,
+    *,
+    p: float | str | None = None,
+    p_se: float | str | None = None,
+    p_interval: Sequence[float] | str | None = None,
+    label: str = "before-division",
+    gained: bool = False,
+    cells: int | str | None = None,
+    since: float | str | None = None,
+    lifetime: object = None,
+    offspring: str | None = None,
+    progenitors: int | str | None = None,
+    confidence: float | str = 0.95,
+    unit: str | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    where: Mapping[str, object] | None = None,
+    decimal: str | None = None,
+    plot: FilePath | None = None,
+) -> EstimateResult:
+    """The one-point and two-point estimates of the average generation, and its rate, with intervals.
+
+    ``data`` is a file or columns by name: a time, with labelled and total counts, a fraction or a
+    percentage. With a dye's generation column it also measures p, and cells per generation alone give
+    their mean generation. ``gained`` says that cells start without the label and gain it. ``p_se`` or
+    ``p_interval`` adds the uncertainty of p, and a model with its ``progenitors`` adds their noise.
+    """
+    check_plot(plot)
+    level = confidence_level(confidence)
+    counted = None if cells is None else whole(cells, "--cells", 1, MAX_COUNT)
+    founders = None if progenitors is None else whole(progenitors, "--progenitors", 1, MAX_COUNT)
+    counts = read_counts(data, Reading.of(sheet, columns, where, decimal), gained=gained, cells=counted)
+    counts = replace(counts, unit=unit_name(unit) or counts.unit)
+    if p is None and (p_se is not None or p_interval is not None):
+        raise InputError("give -p along with its uncertainty")
+    if counts.labelled is None:
+        if p is not None:
+            warnings.warn("the table has cells per generation and no labels, so p is not used", stacklevel=2)
+        result = _mean_generations(counts, level)
+    else:
+        if p is None and counts.generation is None:
+            raise InputError("give the probability of losing the label at a division, as in -p 0.01")
+        model, retention = estimator_model(lifetime=lifetime, offspring=offspring, label=label, p=p)
+        dye = None if counts.generation is None else dye_estimate(counts, retention, level)
+        chance = dye.p if dye and p is None else _given_p(float(model.p), p_se, p_interval, level)
+        if p is None and chance.value:
+            model = model.with_parameters({"p": min(chance.value, 0.999)})
+        if founders and lifetime is None:
+            warnings.warn(
+                f"without --lifetime, the progenitors' noise is that of {PAPER_LIFETIME}", stacklevel=2
+            )
+        modelled = model if founders or lifetime is not None else None
+        result = _estimates(counts, chance, retention.factor, level, since, modelled, founders)
+        notes = list(result.notes)
+        if model.label.regain is not None:
+            notes.append(
+                "The label can return, so the estimate saturates: it holds only while few cells have changed."
+            )
+        panels = list(result.figure.panels)
+        if dye:
+            panels = dye_panels(dye.rows, dye.fractions, dye.lost) + panels[1:] * (counts.time is not None)
+            notes.append(
+                "The interval of the measured p includes counting noise, the scatter of the rows about the fit, "
+                "and the relatedness of the counted cells."
+            )
+            result = replace(result, measured_p=dye.p, by_generation=dye.rows)
+        result = replace(
+            result, label=model.label.text, notes=tuple(notes), figure=Figure("estimate", panels, _CAPTION)
+        )
+    save_plot(result.figure, plot)
+    return result
+
+
+def _given_p(p: float, error: object, limits: object, level: float) -> Interval:
+    if error is not None and limits is not None:
+        raise InputError("give --p-se or --p-interval, not both")
+    if error is not None:
+        spread = share(error, "--p-se") * (p if str(error).strip().endswith("%") else 1)
+        if spread < 0:
+            raise InputError(f"--p-se must be 0 or more, not {error}")
+        return Interval(p, p - normal_quantile(level) * spread, p + normal_quantile(level) * spread)
+    if limits is None:
+        return Interval(p)
+    ends = reals(limits, "--p-interval")
+    if len(ends) != 2 or not 0 <= ends[0] <= p <= ends[1] <= 1:
+        raise InputError(f"--p-interval takes LOW,HIGH with 0 <= LOW <= p <= HIGH <= 1, and p is {p:g}")
+    return Interval.of(p, *ends)
+
+
+def _errors(sources: Mapping[str, tuple[bool, str]]) -> dict[str, Any]:
+    """Sort the sources of error, each with whether it is included and what would include it."""
+    return {
+        "included": tuple(name for name, (known, _) in sources.items() if known),
+        "not_included": tuple(f"{name} ({how})" for name, (known, how) in sources.items() if not known),
+    }
+
+
+def _mean_generations(counts: Counts, level: float) -> EstimateResult:
+    rows = dye_rows(counts, level)
+    sources = {
+        "counting noise": (
+            not np.any(counts.total % 1),
+            "the numbers are not whole, so they are not cells counted",
+        ),
+        "the spread of replicates": (any(row.replicates > 1 for row in rows), "there are none"),
+    }
+    figure = Figure("estimate", course_panels(rows, [], None, None, counts.unit), _CAPTION)
+    return EstimateResult(
+        source=counts.source, unit=counts.unit, confidence=level, rows=rows, figure=figure, **_errors(sources)
+    )
+
+
+def _model_errors(model: Model, factor: float, times: Floats) -> tuple[Floats, Floats]:
+    """The bias of the estimate, and the variance of -log f for one progenitor."""
+    from avgen.numerics.planning import estimator_errors
+
+    if not np.all(times >= 0):
+        raise InputError("a model needs times of 0 or more, counted from the birth of the progenitors")
+    errors = estimator_errors(model, factor, times)
+    return errors.bias, errors.variance * (float(model.p) / factor) ** 2
+
+
+def _first(times: Floats, since: object) -> int:
+    if since is None:
+        return 0
+    found = np.flatnonzero(np.isclose(times[:-1], real(since, "--since"), rtol=1e-9, atol=0))
+    if not found.size:
+        listed = ", ".join(f"{time:g}" for time in times[:-1][:20]) or "it has only one"
+        raise InputError(f"--since must be one of the table's times, before the last: {listed}")
+    return int(found[0])
+
+
+def _estimates(
+    counts: Counts,
+    p: Interval,
+    factor: float,
+    level: float,
+    since: object,
+    model: Model | None,
+    founders: int | None,
+) -> EstimateResult:
+    times, samples = by_time(counts, counts.labelled, counts.counted)
+    bias, variance = _model_errors(model, factor, times) if model else np.zeros((2, len(times)))
+    if founders:
+        samples = [replace(s, model_variance=v / founders) for s, v in zip(samples, variance, strict=True)]
+    first, course = _first(times, since), Course(times, samples, p, factor, level, bias)
+    dye = [None] * len(times) if counts.generation is None else [row.dye for row in dye_rows(counts, level)]
+    rows = []
+    for i, sample in enumerate(samples if p.value else ()):
+        one = course.one_point(i)
+        later = (course.two_point(first, i), course.growth(first, i)) if i > first else (None, None)
+        cells = float(sample.total.sum()) if sample.counted else None
+        size = (len(sample.total), cells, sample.fraction)
+        rows.append(EstimateRow(finite(times[i]), one.value, one.low, one.high, *size, *later, dye[i]))
+    rate, scattered = course.rate(first) if len(rows) > 1 else (None, False)
+    start = float(times[first]) if rate else None
+    sources = {
+        "counting noise": (counts.counted, "give totals or --cells"),
+        "the spread of replicates": (any(len(sample.total) > 1 for sample in samples), "there are none"),
+        "the uncertainty of p": (p.low is not None, "give --p-se or --p-interval"),
+        "progenitor noise under the model": (bool(founders), "give --progenitors with --lifetime"),
+        "the estimator's own bias": (model is not None, "of relative size about p/2; give --lifetime"),
+    }
+    fractions = [fraction_interval(sample, level) for sample in samples]
+    _warn(counts, times, samples, course)
+    return EstimateResult(
+        source=counts.source,
+        unit=counts.unit,
+        confidence=level,
+        rows=tuple(rows),
+        factor=factor,
+        p=p.value,
+        since=start,
+        rate=rate,
+        notes=_notes(samples, p, scattered),
+        figure=Figure("estimate", course_panels(rows, fractions, start, rate, counts.unit) if rows else []),
+        **_errors(sources),
+    )
+
+
+def _warn(counts: Counts, times: Floats, samples: Sequence[Sample], course: Course) -> None:
+    first, last = samples[0].fraction, samples[-1].fraction
+    if counts.counted and np.any(counts.total % 1):
+        warnings.warn(
+            "some totals are not whole; counting noise is right only for cells counted", stacklevel=4
+        )
+    if last > first and (
+        first == 0 or not course.p.value or (course.growth(0, len(times) - 1).high or -1) < 0
+    ):
+        switch = "if cells gain the label, use --gained; if they lose it, leave that out"
+        warnings.warn(f"the fraction in the original state rises with time: {switch}", stacklevel=4)
+    elif times[0] == 0 and first < 1:
+        warnings.warn(
+            f"at time 0 the fraction in the original state is {first:.6g}, not 1, so the one-point estimate is "
+            "too high: use the two-point estimate",
+            stacklevel=4,
+        )
+
+
+def _notes(samples: Sequence[Sample], p: Interval, scattered: bool) -> tuple[str, ...]:
+    empty = any(sample.fraction == 0 for sample in samples)
+    notes = {
+        "Where no cell is in its original state there is only a lower limit; a fitted rate leaves such times out.": (
+            empty and samples[0].counted
+        ),
+        "A fraction of 0 gives a lower limit once the number of cells counted is known: give --cells.": (
+            empty and not samples[0].counted
+        ),
+        "The rate's interval comes from the scatter about the fitted line, which the known errors do not explain.": (
+            scattered
+        ),
+        "No loss of label was seen, so p has only an upper limit and there is no estimate.": not p.value,
+    }
+    return tuple(note for note, applies in notes.items() if applies)
