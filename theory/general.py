@@ -1,6 +1,6 @@
 """The formulas for any lifetime law and any label model, by name."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from typing import Any
 
@@ -47,10 +47,10 @@ def _definition(symbol: sp.Symbol) -> sp.Expr | None:
     return malthus.derivative(order) if order and symbol == alpha_derivative(order) else None
 
 
-def unfold(expression: sp.Expr, keep: Mapping[str, object] | None = None) -> sp.Expr:
+def unfold(expression: sp.Expr, keep: Collection[str] = ()) -> sp.Expr:
     """Replace α', α'', ..., c and κ by their formulas, except those whose names are in ``keep``."""
     expression = expression.xreplace({part: part.tilted() for part in expression.atoms(Centred)})
-    definitions = {x: _definition(x) for x in expression.free_symbols if x.name not in (keep or ())}
+    definitions = {x: _definition(x) for x in expression.free_symbols if x.name not in keep}
     return expression.xreplace({x: unfold(d, keep) for x, d in definitions.items() if d is not None})
 
 

@@ -109,6 +109,11 @@ def one_way() -> Limits:
     return Limits(first, amplitudes, rates, constants)
 
 
+def ratio_limit(ratio: sp.Expr) -> sp.Expr:
+    """The limit of a ratio of moments whose exponentials cancel, for a label that never returns."""
+    return _limit(ratio.xreplace(one_way().amplitudes))
+
+
 @cache
 def spread() -> dict[str, sp.Expr]:
     """The variance of the generation over the mean population is rate·t + offset + o(1).

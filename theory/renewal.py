@@ -31,7 +31,7 @@ class Renewal:
 
 def generating_equations(reversible: bool = False) -> tuple[Renewal, ...]:
     """Condition on the progenitor: it is alive at t, or its offspring each began a family at u."""
-    # Offspring are one generation on, so each of their Z cells adds 1 to G: eq. (13).
+    # Offspring are one generation on, so each of their Z cells adds 1 to G: eq. (12).
     generations = Renewal(F(s_g, s_z), s_z, Rho(0, F(s_g, s_g * s_z)))
     labelled, unlabelled = A(s_plus, s_z), B(s_plus, s_z)
     if not reversible:

@@ -59,8 +59,8 @@ def driven(
 ) -> dict[sp.Symbol, sp.Expr]:
     """The amplitudes of second moments, whose forcing grows at a rate above their own Malthus parameter.
 
-    A moment is its amplitude, a polynomial in t, times exp(rate·t). A forcing tᵏ exp(rate·t) has the transform
-    k!/(s - rate)ᵏ⁺¹, so that the residue is a k-th derivative.
+    A moment is its amplitude, a polynomial in t, times exp(rate·t). A forcing tᵏ exp(rate·t) has the
+    transform k!/(s - rate)ᵏ⁺¹, so that the residue is a k-th derivative.
     """
     forcings = [sp.Poly(_forcing(equation, system).xreplace(amplitudes), T) for equation in system]
     found = dict.fromkeys((equation.moment for equation in system), sp.S.Zero)

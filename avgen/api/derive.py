@@ -1,0 +1,172 @@
+"""Derive the theory's formulas for a scenario."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+from avgen.reports.derivations import derivation_sections
+from avgen.reports.document import Block, Displayed
+from avgen.reports.notation import latex
+from avgen.scenario import load_scenario
+from avgen.theory import general
+from avgen.theory.closed import closed_forms
+from avgen.theory.labelling import labelling
+from avgen.theory.model.errors import InputError, unknown
+from avgen.theory.model.expressions import whole
+from avgen.theory.model.scenario import Model, Scenario
+from avgen.theory.renewal import Renewal, equations
+from avgen.theory.scope import caveats
+from avgen.theory.transform import parameters
+
+FORMAT = 1
+"""The version of the JSON."""
+
+MAX_ORDER = 20
+"""The 20th derivative of α has 2,087 terms."""
+
+_TITLE = "Derivations for division-linked labeling"
+
+
+@dataclass(frozen=True)
+class ModelFormulas:
+    """The formulas for one lifetime law and one label model."""
+
+    label: str
+    formulas: Mapping[str, sp.Expr]
+    """In closed form as far as there is one; ``transform`` is the lifetime's Laplace transform."""
+    equations: Mapping[str, Renewal]
+    values: Mapping[sp.Symbol, sp.Expr]
+    """The scenario's exact values of h, v, p and the laws' parameters, for ``formula.subs``."""
+    conditions: tuple[sp.Basic, ...]
+    """What the closed forms assume of the parameters, beyond the paper's hypotheses."""
+    undefined: Mapping[str, str]
+    notes: tuple[str, ...]
+    """The hypotheses that the scenario's values break."""
+
+
+@dataclass(frozen=True, repr=False)
+class Derivation(Displayed):
+    """``result["alpha_prime"]`` is the SymPy expression of that name for the scenario."""
+
+    general: Mapping[str, sp.Expr]
+    """For any lifetime law and label model, in the paper's notation."""
+    models: tuple[ModelFormulas, ...]
+    """One, or three for ``label="all"``."""
+    order: int
+    _scenario: Scenario = field(compare=False)
+
+    def __getitem__(self, name: str) -> sp.Expr:
+        found = {model.formulas.get(name, model.undefined.get(name)) for model in self.models}
+        if len(found) > 1:
+            raise InputError(f"{name} differs between the label models: take it from .models[i].formulas")
+        formula = found.pop()
+        if formula is None:
+            raise unknown("formula", str(name), self)
+        if isinstance(formula, str):
+            raise InputError(f"there is no formula for {name}: {formula}")
+        return formula
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.models[0].formulas)
+
+    def __repr__(self) -> str:
+        labels = ", ".join(model.label for model in self.models)
+        return f"<Derivation for {self._scenario.models[0].lifetime.text} with {labels}>"
+
+    @property
+    def symbols(self) -> dict[str, sp.Symbol]:
+        """The formulas' symbols by name. They carry assumptions, so ``sympy.Symbol("h")`` is another symbol."""
+        tables = (self.general, *(model.formulas for model in self.models))
+        found = {symbol for table in tables for formula in table.values() for symbol in formula.free_symbols}
+        return {symbol.name: symbol for symbol in sorted(found, key=str)}
+
+    def blocks(self) -> Sequence[Block]:
+        return derivation_sections(self._scenario.models, self.order)
+
+    def to_markdown(self) -> str:
+        from avgen.reports.render.markdown import to_markdown
+
+        return to_markdown(self.blocks())
+
+    def to_latex(self) -> str:
+        """A whole document, for pdflatex."""
+        from avgen.reports.render.latex import latex_document
+
+        return latex_document(self._scenario.title or _TITLE, self.blocks())
+
+    def to_json(self) -> str:
+        keys = self._scenario.keys()
+        content = {
+            "format": FORMAT,
+            "scenario": {key: keys[key] for key in ("lifetime", "offspring", "label", "p")},
+            "order": self.order,
+            "general": _printed(self.general),
+            "models": [_stored(model) for model in self.models],
+        }
+        return json.dumps(content, indent=2)
+
+
+def _printed(formulas: Mapping[str, sp.Expr]) -> dict[str, dict[str, str]]:
+    return {name: {"text": str(formula), "latex": latex(formula)} for name, formula in formulas.items()}
+
+
+def _stored(model: ModelFormulas) -> dict[str, Any]:
+    return {
+        "label": model.label,
+        "formulas": _printed(model.formulas),
+        "equations": {
+            name: _printed({"survival": equation.survival, "integrand": equation.integrand})
+            for name, equation in model.equations.items()
+        },
+        "values": {symbol.name: str(value) for symbol, value in model.values.items()},
+        "conditions": [str(condition) for condition in model.conditions],
+        "undefined": dict(model.undefined),
+        "notes": list(model.notes),
+    }
+
+
+def _model_formulas(model: Model, order: int) -> ModelFormulas:
+    closed = closed_forms(model, order)
+    formulas, undefined = general.compact(order) | closed.formulas, dict(closed.undefined)
+    formulas = {name: x for name, x in formulas.items() if name not in undefined}
+    if closed.transform is not None:
+        formulas["transform"] = closed.transform
+    for name in ("transform", "alpha", "alpha_plus"):
+        if name not in formulas:
+            undefined[name] = "no closed form was found"
+    offspring = {x: value.xreplace(model.values) for x, value in labelling(model, order).offspring.items()}
+    return ModelFormulas(
+        model.label.text,
+        formulas,
+        dict(equations(model.label.regain is not None)),
+        offspring | model.values | parameters(model.lifetime),
+        closed.conditions,
+        undefined,
+        tuple(caveats(model)),
+    )
+
+
+def derive(
+    scenario: str | os.PathLike[str] | None = None,
+    *,
+    lifetime: object = None,
+    offspring: str | None = None,
+    label: str | None = None,
+    p: object = None,
+    order: int | str = 2,
+    title: str | None = None,
+) -> Derivation:
+    """Derive the formulas with SymPy, for any lifetime law and then for the given one.
+
+    ``scenario`` is the path of a scenario file, whose keys the other options override. ``label="all"`` takes
+    the paper's three label models. ``order`` is that of the highest derivative of α(h), and of the Taylor
+    expansion of α(h₊(p)).
+    """
+    highest = whole(order, "order", 1, MAX_ORDER)
+    loaded = load_scenario(scenario, lifetime=lifetime, offspring=offspring, label=label, p=p, title=title)
+    models = tuple(_model_formulas(model, highest) for model in loaded.models)
+    return Derivation(dict(general.compact(highest)), models, highest, loaded)

@@ -1,0 +1,219 @@
+"""The general formulas for a given lifetime law and label model, in closed form where there is one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import sympy as sp
+
+from avgen.theory import general, malthus, markov
+from avgen.theory.algebra import SECONDS, size, tidy
+from avgen.theory.labelling import Labelling, labelling, value_in
+from avgen.theory.model.deadline import within
+from avgen.theory.model.errors import InputError
+from avgen.theory.model.exact import substitute
+from avgen.theory.model.lifetimes import Lifetime, leaves
+from avgen.theory.model.scenario import Model
+from avgen.theory.quantities import (
+    MOMENTS,
+    Centred,
+    Tilted,
+    alpha,
+    alpha_derivative,
+    alpha_plus,
+    c,
+    h,
+    h_plus,
+    kappa,
+    s,
+)
+from avgen.theory.roots import Root, malthus_root
+from avgen.theory.transform import laplace, parameters
+
+_LONGEST = 300
+"""Beyond this size a formula is neither simplified nor differentiated again."""
+_MOST_PARTS = 6
+
+
+@dataclass(frozen=True)
+class Law:
+    """What is known in closed form of a lifetime law, whatever the label."""
+
+    transform: sp.Expr | None = None
+    conditions: tuple[sp.Basic, ...] = ()
+    """Outside which the formulas do not hold."""
+    implicit: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    """α', α'', ... in h and α."""
+    explicit: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    """α, α', ... in h alone; empty where α has no closed form."""
+
+
+@dataclass(frozen=True)
+class ClosedForms:
+    transform: sp.Expr | None
+    conditions: tuple[sp.Basic, ...]
+    formulas: dict[str, sp.Expr]
+    """In h, v, p, t and the law's parameters; also in α, α₊ and E(τᵏ e^(-sτ)) if those have no closed form."""
+    implicit: dict[str, sp.Expr]
+    """The same with α and α₊ left as they are, which is often shorter."""
+    undefined: dict[str, str]
+    """The formulas that do not exist for this label model, with the reason."""
+
+
+def _transform_and_root(
+    law: Lifetime, subcritical: bool
+) -> tuple[sp.Expr | None, Root | None, list[sp.Basic]]:
+    """With symbols for all parameters if possible; else at the given shapes, or at all the given values."""
+    values = parameters(law)
+    special = tuple(x for x, value in values.items() if x.name.startswith("shape") or value == 0)
+    best: tuple[sp.Expr | None, Root | None, list[sp.Basic]] = (None, None, [])
+    for fixed in dict.fromkeys([(), special, tuple(values)]):
+        if (transform := laplace(law, fixed)) is None:
+            continue
+        root = malthus_root(transform, values, subcritical)
+        if root or best[0] is None:
+            best = transform, root, [sp.Eq(symbol, values[symbol]) for symbol in fixed]
+        if root or len(leaves(law)) > _MOST_PARTS:
+            break
+    return best
+
+
+def _short(expression: sp.Expr) -> sp.Expr:
+    return tidy(expression) if size(expression) <= _LONGEST else expression
+
+
+def _with_transform(formula: sp.Expr, transform: sp.Expr) -> sp.Expr:
+    """Write each E(τᵏ e^(-sτ)) as a derivative of the transform."""
+    formula = formula.xreplace({part: part.tilted() for part in formula.atoms(Centred)})
+    return formula.xreplace({part: _tilted(transform, *part.args) for part in formula.atoms(Tilted)})
+
+
+@lru_cache(maxsize=256)
+def _tilted(transform: sp.Expr, power: sp.Integer, rate: sp.Expr) -> sp.Expr:
+    return substitute(_short((-1) ** power * transform.diff(s, power)), {s: rate})
+
+
+def _implicit(transform: sp.Expr, order: int) -> dict[sp.Symbol, sp.Expr]:
+    # Multiplied by h·L(α), which is 1, α' holds only L'/L: for a product that is far simpler than L'.
+    first = malthus.derivative(1)
+    slopes = (_short(_with_transform(form, transform)) for form in (first, first * h * Tilted(0, alpha)))
+    slope = last = min(slopes, key=size)
+    found = {alpha_derivative(1): slope}
+    for k in range(2, order + 1):
+        if size(last) <= _LONGEST:
+            last = _short(last.diff(h) + last.diff(alpha) * slope)
+        elif k <= 3:
+            last = _with_transform(malthus.derivative(k), transform)
+        else:
+            break
+        found[alpha_derivative(k)] = last
+    return found
+
+
+def _explicit(root: sp.Expr, implicit: Mapping[sp.Symbol, sp.Expr], order: int) -> dict[sp.Symbol, sp.Expr]:
+    found = {alpha: root}
+    for k in range(1, order + 1):
+        symbol, last = alpha_derivative(k), found[alpha_derivative(k - 1)]
+        routes = [last.diff(h)] if size(last) <= _LONGEST else []
+        routes += [substitute(implicit[symbol], {alpha: root})] if symbol in implicit else []
+        if not routes:
+            break
+        found[symbol] = min(map(_short, routes), key=size)
+    return found
+
+
+@lru_cache(maxsize=32)
+def closed_law(law: Lifetime, order: int, subcritical: bool) -> Law:
+    """The transform, α(h) and its derivatives, as far as they have closed forms."""
+
+    def derive() -> Law:
+        transform, root, conditions = _transform_and_root(law, subcritical)
+        if transform is None:
+            return Law()
+        implicit = _implicit(transform, order)
+        if root is None:
+            return Law(transform, tuple(conditions), implicit)
+        conditions += [] if root.condition is None else [root.condition]
+        return Law(transform, tuple(conditions), implicit, _explicit(root.formula, implicit, order))
+
+    try:
+        return within(SECONDS, derive) or Law()
+    except InputError:  # the formulas would hold enormous numbers
+        return Law()
+
+
+def _for_label(label: Labelling, order: int) -> tuple[dict[str, sp.Expr], dict[str, str]]:
+    """The general formulas that this label model has, and why it lacks the others."""
+    formulas = {name: f for name, f in general.compact(order).items() if not f.has(*MOMENTS.values())}
+    del formulas["c_plus"]
+    undefined = {}
+    for name, formula in formulas.items():
+        unknown = {x for x in formula.free_symbols if x.name.startswith("h_plus_")} - set(label.moments)
+        if label.regain is not None and name.startswith(("fraction", "taylor", "estimator_bias")):
+            undefined[name] = "the label is reversible, so labelled cells grow as fast as the population"
+        elif unknown or (label.obstacle and name in ("estimator_factor", "estimator_bias")):
+            undefined[name] = label.obstacle or "h₊(p) has no Taylor expansion to this order at p = 0"
+    if label.regain is not None:
+        formulas |= general.reversible()
+    kept = {name: formula for name, formula in formulas.items() if name not in undefined}
+    return {symbol.name: symbol for symbol in label.moments} | kept, undefined
+
+
+def _finite_times(transform: sp.Expr, label: Labelling) -> dict[str, sp.Expr]:
+    """Only an exponential law has a transform whose reciprocal is linear."""
+    if size(transform) > 10 or (mean := tidy((1 / transform).diff(s))).has(s):
+        return {}
+    values = label.moments | {markov.RATE: 1 / mean}
+    moments = {MOMENTS[name]: moment.xreplace(values) for name, moment in markov.moments().items()}
+    statistics = {name: f.xreplace(moments) for name, f in general.compact().items() if f.has(*moments)}
+    return {symbol.name: moment for symbol, moment in moments.items()} | statistics
+
+
+@lru_cache(maxsize=1024)
+def _substituted(formula: sp.Expr, values: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> sp.Expr:
+    try:
+        return _short(substitute(formula, dict(values)))
+    except InputError:  # a power of (1 - p) beyond the limit on users' exponents
+        return formula.xreplace(dict(values))
+
+
+def _specialised(formula: sp.Expr, transform: sp.Expr | None, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """Simplified from the inside out: first each expectation and constant, then the whole."""
+    if transform is None:
+        return general.unfold(formula).xreplace(values)
+    inner = {part: _with_transform(part, transform) for part in formula.atoms(Tilted, Centred)}
+    for symbol in formula.free_symbols - set(values):
+        if symbol in (c, kappa):
+            inner[symbol] = _specialised(general.compact()[symbol.name], transform, values)
+        elif general.unfold(symbol) != symbol:  # a derivative of α that is too long in closed form
+            return general.unfold(formula, keep=[x.name for x in values]).xreplace(values)
+    inner = {part: _substituted(found, _used(found, values)) for part, found in inner.items()}
+    return _substituted(formula, _used(formula, inner | dict(values)))
+
+
+def _used(formula: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+    return tuple((part, value) for part, value in values.items() if formula.has(part))
+
+
+@lru_cache(maxsize=32)
+def closed_forms(model: Model, order: int = 2) -> ClosedForms:
+    """Every constant of the model by name, and for exponential lifetimes the moments too."""
+    label = labelling(model, order)
+    law = closed_law(model.lifetime, max(order, 3), bool(value_in(model, h - 1, label.offspring) < 0))
+    formulas, undefined = _for_label(label, order)
+    formulas |= {symbol.name: symbol for symbol in map(alpha_derivative, range(1, max(order, 2) + 1))}
+    known = law.implicit | label.moments
+    implicit = {name: _specialised(formula, law.transform, known) for name, formula in formulas.items()}
+    explicit, conditions = dict(implicit), law.conditions
+    if law.explicit:
+        roots = {alpha: law.explicit[alpha]}
+        roots[alpha_plus] = _substituted(roots[alpha], ((h, label.moments[h_plus]),))
+        if any(condition.has(h) for condition in conditions):
+            conditions += (conditions[-1].xreplace({h: label.moments[h_plus]}),)
+        explicit = {symbol.name: root for symbol, root in roots.items()} | {
+            name: _specialised(formula, law.transform, law.explicit | roots | label.moments)
+            for name, formula in formulas.items()
+        }
+    if law.transform is not None and label.regain is None:
+        explicit |= _finite_times(law.transform, label)
+    return ClosedForms(law.transform, conditions, explicit, implicit, undefined)
