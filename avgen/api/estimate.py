@@ -24,6 +24,7 @@ from avgen.data.table import Reading
 from avgen.data.text import FilePath
 from avgen.numerics.course import Course
 from avgen.numerics.intervals import Interval, Sample, normal_quantile
+from avgen.numerics.planning import estimator_errors
 from avgen.reports.measured.estimate import EstimateResult, EstimateRow, course_panels, dye_panels
 from avgen.reports.measured.values import finite
 from avgen.reports.plot import Figure
@@ -150,8 +151,6 @@ def _mean_generations(counts: Counts, level: float) -> EstimateResult:
 
 def _model_errors(model: Model, factor: float, times: Floats) -> tuple[Floats, Floats]:
     """The bias of the estimate, and the variance of -log f for one progenitor."""
-    from avgen.numerics.planning import estimator_errors
-
     if not np.all(times >= 0):
         raise InputError("a model needs times of 0 or more, counted from the birth of the progenitors")
     errors = estimator_errors(model, factor, times)
@@ -246,6 +245,10 @@ def _notes(samples: Sequence[Sample], p: Interval, scattered: bool) -> tuple[str
         ),
         "The rate's interval comes from the scatter about the fitted line, which the known errors do not explain.": (
             scattered
+        ),
+        "Progenitor noise is taken as independent between times; for one culture followed through time, the "
+        "intervals of the two-point estimate and the rate are therefore too wide.": (
+            len(samples) > 1 and samples[-1].model_variance > 0
         ),
         "No loss of label was seen, so p has only an upper limit and there is no estimate.": not p.value,
     }
