@@ -22,12 +22,12 @@ _EXPLOSION = 1e100
 _SECONDS = 20
 
 
-def _switches(formula: sp.Expr) -> set[sp.Expr]:
+def switches(formula: sp.Expr) -> set[sp.Expr]:
     """The expressions whose sign chooses between formulas."""
-    switches = {relation.lhs - relation.rhs for relation in formula.atoms(sp.core.relational.Relational)}
-    switches |= {part.args[0] for part in formula.atoms(sp.Abs, sp.Heaviside)}
-    switches |= {a - b for part in formula.atoms(sp.Min, sp.Max) for a in part.args for b in part.args}
-    return {switch for switch in switches if switch.has(T)}
+    found = {relation.lhs - relation.rhs for relation in formula.atoms(sp.core.relational.Relational)}
+    found |= {part.args[0] for part in formula.atoms(sp.Abs, sp.Heaviside)}
+    found |= {a - b for part in formula.atoms(sp.Min, sp.Max) for a in part.args for b in part.args}
+    return {switch for switch in found if switch.free_symbols}
 
 
 def _zeros(switch: sp.Expr) -> list[sp.Expr]:
@@ -42,9 +42,9 @@ def _zeros(switch: sp.Expr) -> list[sp.Expr]:
 
 def _resolve(node: sp.Basic, time: sp.Expr) -> sp.Basic:
     """The formula around one time, with its innermost choices made."""
-    if not _switches(node):
+    if not switches(node):
         return node
-    if any(_switches(switch) for switch in _own_switches(node)) or not _own_switches(node):
+    if any(switches(switch) for switch in _own_switches(node)) or not _own_switches(node):
         return node.func(*(_resolve(argument, time) for argument in node.args))
 
     def value(expression: sp.Basic) -> arb:
@@ -67,7 +67,7 @@ def _own_switches(node: sp.Basic) -> tuple[sp.Basic, ...]:
 
 
 def _cut(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Piece]:
-    innermost = [switch for switch in _switches(formula) if not _switches(switch)]
+    innermost = [switch for switch in switches(formula) if not switches(switch)]
     if not innermost:
         return [] if formula == 0 else [Piece(low, high, formula)]
     cuts = {zero for switch in innermost for zero in _zeros(switch) if low < zero < high}

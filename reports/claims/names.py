@@ -1,0 +1,56 @@
+"""The names that a claim may use, and what each depends on."""
+
+import sympy as sp
+
+from avgen.numerics import constants, moments
+from avgen.theory import quantities as q
+from avgen.theory.model.lifetimes import Density
+from avgen.theory.model.parameters import suffixed
+from avgen.theory.model.scenario import Model
+from avgen.theory.model.symbols import T
+
+OFFSPRING = ("h", "v", "h_plus", "v_plus", "w")
+
+_THEORY = (
+    q.h,
+    q.v,
+    q.h_plus,
+    q.v_plus,
+    q.w,
+    q.alpha,
+    q.alpha_plus,
+    q.alpha_prime,
+    q.alpha_second,
+    q.c,
+    q.kappa,
+)
+QUANTITIES = {name: sp.Symbol(name, real=True) for name in (*constants.NAMES, *moments.NAMES, *OFFSPRING)} | {
+    symbol.name: symbol for symbol in (*_THEORY, *q.MOMENTS.values())
+}
+"""What avgen computes, and so what a claim can be about."""
+
+LABELLED = {"h_plus", "v_plus", "w", "alpha_plus", "E[Z+]", "E[Z+^2]", "E[Z+Z]"}
+LABELLED |= {name for name in QUANTITIES if name.startswith("estimator")}
+SECOND_ORDER = {"v", "v_plus", "w", "kappa", *moments.MOMENTS[3:]}
+SECOND_ORDER |= {name for name in QUANTITIES if "variance" in name}
+
+
+def settings(model: Model) -> dict[str, sp.Symbol]:
+    """The symbols of t and of the parameters that the model was given."""
+    given = {symbol.name: symbol for symbol in (*model.values, T)}
+    if isinstance(model.lifetime, Density):
+        given |= {symbol.name: symbol for symbol, _ in model.lifetime.values}
+    return {name: sp.Symbol(name, nonnegative=True) for name in model.parameters} | given
+
+
+def vocabulary(model: Model) -> dict[str, sp.Expr]:
+    """Every name, as an expression in `settings` and `QUANTITIES`."""
+    given = settings(model)
+    derived: dict[str, sp.Expr] = {}
+    for ending, leaf in suffixed(model.lifetime):
+        if isinstance(leaf, Density):
+            own = {symbol: given[symbol.name + ending] for symbol, _ in leaf.values}
+            derived |= {symbol.name + ending: formula.xreplace(own) for symbol, formula in leaf.definitions}
+    # The mean of poisson(mean=) yields only to a lifetime parameter that was given under that name.
+    short = {symbol.name.removeprefix("offspring_"): symbol for symbol, _ in model.offspring.values}
+    return QUANTITIES | derived | short | given
