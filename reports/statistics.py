@@ -1,9 +1,9 @@
 """Monte Carlo tests of a mean, whose false-alarm rate holds at any sample size and any skewness.
 
 Catoni's function ψ(x) = ±log(1 + |x| + x²/2) has exp ψ(x) ≤ 1 + x + x²/2. So if Y has mean 0 and variance at
-most 1, then E exp(±ψ(λY)) ≤ exp(λ²/2), and by Markov's inequality the average of ψ(λY) over n independent runs
-lies outside ±λ² with probability at most 2 exp(-nλ²/2). Nothing is assumed of the third moment, and the interval
-is only about a tenth wider than the normal one.
+most 1, then E exp(±ψ(λY)) ≤ exp(λ²/2), and by Markov's inequality the average of ψ(λY) over n independent
+runs lies outside ±λ² with probability at most 2 exp(-nλ²/2). Nothing is assumed of the third moment, and the
+interval is only about a tenth wider than the normal one.
 """
 
 import math
@@ -42,6 +42,13 @@ class Comparison:
     score: float
     """The error in standard errors."""
     verdict: Verdict
+    random: bool = True
+    """False where the claim leaves the runs no variance."""
+
+    @property
+    def resolution(self) -> float:
+        """The detectable error, relative to the expected value."""
+        return self.detectable / abs(self.expected) if self.expected else math.inf
 
     def estimate(self, of: Text = "") -> Estimate:
         return Estimate(
@@ -74,9 +81,10 @@ def compare_mean(
     """Test that independent runs have the expected mean, wrongly failing with probability at most ``level``.
 
     ``variance`` is that of one run if the claim is true, or anything larger; infinity leaves the test
-    inconclusive. Without it the sample's own is used, and the level is then only approximate, since no sample
-    shows the rare runs that it lacks. ``counts`` says how many runs gave each value. ``slack`` is the error of
-    ``expected`` itself. A pass needs a detectable error within ``tolerance``, by default a fifth of ``expected``.
+    inconclusive. Without it the sample's own is used, and the level is then only approximate, since no
+    sample shows the rare runs that it lacks. ``counts`` says how many runs gave each value. ``slack`` is the
+    error of ``expected`` itself. A pass needs a detectable error within ``tolerance``, by default a fifth of
+    ``expected``.
     """
     x = np.asarray(values, float)
     weights = np.ones(x.size) if counts is None else np.asarray(counts, float)
@@ -106,7 +114,7 @@ def compare_mean(
     else:
         verdict = Verdict.INCONCLUSIVE
     score = (mean - expected) / (error + slack) if error + slack else 0.0
-    return Comparison(mean, low, high, expected, detectable, score, verdict)
+    return Comparison(mean, low, high, expected, detectable, score, verdict, sd > 1e-5 * abs(expected))
 
 
 def combined(comparisons: Iterable[Comparison]) -> Verdict:

@@ -1,0 +1,137 @@
+"""From the witnesses' evidence to a verdict on each claim."""
+
+from collections.abc import Mapping, Sequence
+
+from avgen.reports.document import Check, Estimate, overall
+from avgen.reports.statistics import RESOLUTION, Comparison, combined
+from avgen.reports.text import Math, Number, Span, Text, Verdict, rich, spans
+from avgen.reports.verify import findings, formulas
+from avgen.reports.verify.evidence import Evidence
+from avgen.reports.verify.findings import Finding
+from avgen.reports.verify.plan import Stage
+from avgen.reports.verify.printed import EXAMPLES
+from avgen.reports.verify.sampled import compare_all
+from avgen.reports.verify.statements import LATEX, Statement, statements
+
+Tests = Mapping[str, Sequence[tuple[Stage, Comparison]]]
+"""The Monte Carlo tests of each finite-time quantity, in order of time."""
+
+
+def monte_carlo(evidence: Evidence, names: Sequence[str], level: float) -> Tests:
+    """Each test wrongly fails with probability at most ``level``."""
+    found = evidence.curved.at_stages
+    tests: dict[str, list[tuple[Stage, Comparison]]] = {}
+    for k, (stage, tally) in enumerate(zip(evidence.stages, evidence.tallies, strict=True)):
+        values, errors = (
+            {name: float(column[k]) for name, column in table.items()}
+            for table in (found.values, found.errors)
+        )
+        rough = evidence.gridded.rough[k]
+        for name, test in compare_all(
+            tally, names, values, errors, rough, float(evidence.model.p), level
+        ).items():
+            tests.setdefault(name, []).append((stage, test))
+    return tests
+
+
+def judge(evidence: Evidence, tests: Tests, labelled_only: bool = False) -> dict[Statement, Check]:
+    chosen = statements(evidence.model.label.regain is not None)
+    return {s: _check(s, evidence, tests) for s in chosen if s.labelled or not labelled_only}
+
+
+def _check(statement: Statement, evidence: Evidence, tests: Tests) -> Check:
+    label = evidence.model.label.text
+    stated, derived = formulas.shown(statement, evidence.derived, label)
+    source = statement.source
+    if statement.name == "h_plus" and label in EXAMPLES:
+        source = f"Example {EXAMPLES[label][0]}"
+    head = statement.id, source, rich(statement.title)
+    hypotheses = (evidence.limiting.hypotheses[name] for name in statement.needs)
+    if broken := [hypothesis for hypothesis in hypotheses if not hypothesis.holds]:
+        reason = joined([rich("{need} fails: {why}.", need=h.need, why=h.finding) for h in broken[:2]])
+        return Check(*head, Verdict.NOT_APPLICABLE, kind=statement.kind, stated=stated, detail=reason)
+    sampled, estimate = _simulated(statement, tests)
+    parts = findings.symbolic(statement, evidence), findings.numerical(statement, evidence), sampled
+    symbolic, numerical, simulated = (overall(*(f.verdict for f in part)) if part else None for part in parts)
+    verdict = overall(symbolic, numerical, simulated)
+    # With both the derivation and the numerics against it, the printed formula is the one at fault.
+    corrected = symbolic is numerical is Verdict.FAIL
+    return Check(
+        *head,
+        verdict,
+        kind=statement.kind,
+        stated=stated,
+        derived=derived,
+        value=findings.value(statement, evidence),
+        estimate=estimate,
+        symbolic=symbolic,
+        numerical=numerical,
+        simulated=simulated,
+        detail=joined([finding.text for part in parts for finding in part if finding.verdict is verdict]),
+        correction=Math(derived) if corrected and derived else "",
+    )
+
+
+def joined(texts: Sequence[Text], between: str = " ", last: str | None = None) -> tuple[Span, ...]:
+    parts: list[Span] = []
+    for k, text in enumerate(texts):
+        parts += [(last or between) if k == len(texts) - 1 else between] * bool(k)
+        parts += spans(text)
+    return tuple(parts)
+
+
+def time_shown(time: float) -> Number:
+    return Number(f"{time:.7g}")
+
+
+def _telling(tests: Sequence[tuple[Stage, Comparison]]) -> list[tuple[Stage, Comparison]]:
+    """The tests that may pass a claim: not too early, and not where a random quantity is still constant."""
+    late = [(stage, test) for stage, test in tests if stage.decisive]
+    return [(stage, test) for stage, test in late if test.random] or late
+
+
+def _simulated(statement: Statement, tests: Tests) -> tuple[list[Finding], Estimate | None]:
+    found, estimates = [], []
+    for name in (name for name in statement.statistics if name in tests):
+        failed = [(stage, test) for stage, test in tests[name] if test.verdict is Verdict.FAIL]
+        telling = failed or _telling(tests[name])
+        verdict = combined(test for _, test in telling)
+        alike = [(stage, test) for stage, test in telling if test.verdict is verdict]
+        if verdict is Verdict.INCONCLUSIVE:
+            alike.sort(key=lambda pair: -pair[1].resolution)
+        stage, test = alike[-1]
+        where = rich("{name} at $t$ = {time}", name=Math(LATEX[name]), time=time_shown(stage.time))
+        estimates.append((verdict is not Verdict.FAIL, test.estimate((*where, f", {stage.runs:,} runs"))))
+        found.append(Finding(verdict, _told(verdict, where, test, [stage for stage, _ in alike], name)))
+    if len(found) > 2 and all(finding.verdict is Verdict.PASS for finding in found):
+        found = [Finding(Verdict.PASS, "The moments that follow from it match the simulation.")]
+    return found, min(estimates, key=lambda pair: pair[0])[1] if estimates else None
+
+
+def _told(verdict: Verdict, where: Text, test: Comparison, stages: Sequence[Stage], name: str) -> Text:
+    if verdict is Verdict.FAIL:
+        return rich(
+            "The simulation gives {found} for {where}, against {expected} from the numerics.",
+            found=Number.of(test.value, 5),
+            where=where,
+            expected=Number.of(test.expected, 5),
+        )
+    if verdict is Verdict.PASS:
+        times = joined([time_shown(stage.time) for stage in stages], ", ", " and ")
+        return rich(
+            "Simulation matches the numerics for {name} at $t$ = {times}.",
+            name=Math(LATEX[name]),
+            times=times,
+        )
+    if test.resolution < 100:
+        return rich(
+            "Too little power: for {where} the runs could show an error of {percent}%, and a pass needs "
+            "{needed}%.",
+            where=where,
+            percent=Number(f"{float(f'{100 * test.resolution:.2g}'):g}"),
+            needed=f"{100 * RESOLUTION:.0f}",
+        )
+    return rich(
+        "Too little power: {name} rests on runs too rare for the simulation to test it.",
+        name=Math(LATEX[name]),
+    )

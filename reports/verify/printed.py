@@ -1,0 +1,82 @@
+"""The paper's formulas as printed. They are the claims under test: no witness uses them."""
+
+import sympy as sp
+
+from avgen.theory.model.symbols import P
+from avgen.theory.quantities import (
+    GG,
+    GZ,
+    ZZ,
+    G,
+    Rho,
+    Tilted,
+    Z,
+    Zp,
+    ZpZ,
+    ZpZp,
+    alpha,
+    alpha_plus,
+    alpha_prime,
+    alpha_second,
+    c,
+    h,
+    h_plus_derivative,
+    kappa,
+    v,
+)
+from avgen.theory.renewal import F, Renewal, s_g, s_z
+
+_slope, _bend = h_plus_derivative(1), h_plus_derivative(2)
+_first, _second, _twice = Tilted(1, alpha), Tilted(2, alpha), Tilted(0, 2 * alpha)
+
+
+def _covariance(product: sp.Expr, left: sp.Expr, right: sp.Expr) -> sp.Expr:
+    return product - left * right
+
+
+PRINTED: dict[str, sp.Expr] = {
+    # Proposition 1, eqs. (3) to (5); the first is said to equal 1.
+    "malthus": h * Tilted(0, alpha),
+    "alpha_prime": 1 / (h**2 * _first),
+    "alpha_second": 1 / (h**3 * _first) * (_second / (h * _first**2) - 2),
+    # Theorem 1, eqs. (7) and (8).
+    "fraction_rate": alpha_plus - alpha,
+    "taylor_1": _slope * alpha_prime,
+    "taylor_2": (_slope**2 * alpha_second + alpha_prime * _bend) / 2,
+    "fraction_slope": _slope * alpha_prime,
+    # Theorem 2, eqs. (13) to (16) and the two limits after them.
+    "c": alpha_prime * (h - 1) / alpha,
+    "G_limit": c * h * alpha_prime,
+    "generation_rate": h * alpha_prime,
+    "kappa": v * _twice / (1 - h * _twice),
+    "GZ_limit": h * alpha_prime * kappa,
+    "GG_limit": (h * alpha_prime) ** 2 * kappa,
+    # Proposition 2: the multiple of eq. (8) that is said to be hα'.
+    "multiple": h / _slope,
+    # Theorem 3, eqs. (19) and (20): μ and nσ².
+    "estimator_mean": -sp.log(Zp / Z) / P,
+    "estimator_variance": (
+        _covariance(ZpZp, Zp, Zp) / Zp**2
+        - 2 * _covariance(ZpZ, Zp, Z) / (Zp * Z)
+        + _covariance(ZZ, Z, Z) / Z**2
+    )
+    / P**2,
+    "generation_mean": G / Z,
+    "generation_variance": _covariance(GG, G, G) / Z**2
+    - 2 * _covariance(GZ, G, Z) * G / Z**3
+    + _covariance(ZZ, Z, Z) * G**2 / Z**4,
+}
+
+EQUATIONS = {
+    # Eq. (12), and the two equations that the proof of Theorem 2 takes from it.
+    "pgf": Renewal(F(s_g, s_z), s_z, Rho(0, F(s_g, s_g * s_z))),
+    "E[G]": Renewal(G, sp.S.Zero, h * G + h * Z),
+    "E[GZ]": Renewal(GZ, sp.S.Zero, h * GZ + h * ZZ + v * Z**2 + v * G * Z),
+}
+
+EXAMPLES = {
+    "before-division": (1, (1 - P) * h, sp.Integer(-1)),
+    "at-birth": (2, (1 - P) * h, sp.Integer(-1)),
+    "asymmetric": (3, (1 - P / 2) * h, sp.Integer(-2)),
+}
+"""For each of the paper's label models, its number, h₊(p) and h/h₊'(0)."""
