@@ -1,0 +1,95 @@
+"""What an experiment measures, with limits that assume nothing of the distribution.
+
+The estimates have tails like 1/x, which defeat normal theory, so the statements are put in shares and medians.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import stats
+
+from avgen.numerics.intervals import fraction_limits
+from avgen.reports.document import Estimate
+from avgen.reports.statistics import compare_mean
+from avgen.theory.model.lineage import Flags, Floats
+
+Quantity = Callable[[float], Estimate]
+"""Takes a level, and gives an interval that misses the true value with at most that probability."""
+
+_UNKNOWN = Estimate(math.nan, -math.inf, math.inf)
+
+
+def share(flags: Flags) -> Quantity:
+    """The probability of an event, from whether it happened in each independent run."""
+
+    def limits(level: float) -> Estimate:
+        if not flags.size:
+            return _UNKNOWN
+        return Estimate(flags.mean(), *fraction_limits(flags.sum(), flags.size, 1 - level))
+
+    return limits
+
+
+def median(values: Floats) -> Quantity:
+    """Of independent runs, between two order statistics. A NaN is a run that has no value."""
+    ordered = np.sort(values[~np.isnan(values)])
+
+    def limits(level: float) -> Estimate:
+        if not ordered.size:
+            return _UNKNOWN
+        rank = int(stats.binom.ppf(level / 2, ordered.size, 0.5))
+        ends = (ordered[rank - 1], ordered[-rank]) if rank else (-math.inf, math.inf)
+        return Estimate(float(np.median(ordered)), *ends)
+
+    return limits
+
+
+def gap(values: Floats) -> Quantity:
+    """The median distance between two independent runs: a spread that needs no centre and no variance."""
+    kept = values[~np.isnan(values)]
+    return median(np.abs(kept[:-1:2] - kept[1::2]))
+
+
+def mean(values: Floats, variance: float) -> Quantity:
+    """Takes the larger of this variance and the sample's. The level is approximate if both are too small."""
+    kept = values[~np.isnan(values)]
+
+    def limits(level: float) -> Estimate:
+        if not kept.size:
+            return _UNKNOWN
+        found = compare_mean(kept, 0, level=level, variance=max(variance, float(kept.var())))
+        return Estimate(found.value, found.low, found.high)
+
+    return limits
+
+
+def difference(first: Quantity, second: Quantity) -> Quantity:
+    """The two may come from the same runs, since each takes half the level."""
+
+    def limits(level: float) -> Estimate:
+        a, b = first(level / 2), second(level / 2)
+        return Estimate(a.value - b.value, a.low - b.high, a.high - b.low)
+
+    return limits
+
+
+def ratio(first: Quantity, second: Quantity) -> Quantity:
+    """Of two quantities that cannot be negative."""
+
+    def limits(level: float) -> Estimate:
+        a, b = first(level / 2), second(level / 2)
+        if not b.value > 0:
+            return _UNKNOWN
+        return Estimate(a.value / b.value, max(a.low, 0) / b.high, a.high / b.low if b.low > 0 else math.inf)
+
+    return limits
+
+
+def distance(quantity: Quantity, centre: float) -> Quantity:
+    def limits(level: float) -> Estimate:
+        found = quantity(level)
+        below, above = found.low - centre, found.high - centre
+        return Estimate(abs(found.value - centre), max(below, -above, 0), max(above, -below))
+
+    return limits
