@@ -43,7 +43,9 @@ class Ancestry:
         h, regained = arb(counts.h), arb(counts.unlabelled.x)
         decay = arb(counts.labelled.x) - regained
         share = regained / (h - decay) if regained > 0 else arb(0)
-        return cls(h, finite(counts.v), decay.mid(), share.mid(), pairs(counts.labelled), pairs(counts.unlabelled))
+        return cls(
+            h, finite(counts.v), decay.mid(), share.mid(), pairs(counts.labelled), pairs(counts.unlabelled)
+        )
 
     def first(self, ended: Measures) -> tuple[arb, arb, arb, arb]:
         """From the measures of [0, t]: E Z, E G, and E Z⁺ for a labelled and for an unlabelled progenitor."""

@@ -46,7 +46,9 @@ def split(law: Lifetime, transform: Callable[[Piece], Any], horizon: Fraction) -
         for piece in law.pieces:
             for start, sign in ((piece.low, 1), (piece.high, -1)):
                 if start is not sp.oo and fraction(start) <= horizon:
-                    parts[fraction(start)] += transform(Piece(start, sp.oo, piece.formula, piece.values)) * sign
+                    parts[fraction(start)] += (
+                        transform(Piece(start, sp.oo, piece.formula, piece.values)) * sign
+                    )
     return {delay + lag: part for delay, part in parts.items() if delay <= horizon}
 
 
@@ -81,7 +83,9 @@ def renewal(parts: Parts, delays: list[Fraction], ancestry: Ancestry) -> Iterato
         follows[delay] = []
         for k, factor in enumerate(factors):
             source = measures[k - 1] * k if k in (1, 2) else int(delay == 0)
-            total = sum(_times(part, follows[delay - a][k]) for a, part in later.items() if delay - a in follows)
+            total = sum(
+                _times(part, follows[delay - a][k]) for a, part in later.items() if delay - a in follows
+            )
             if k in (0, 3) and delay:
                 total = total + parts.get(delay, 0)
             if divisors:

@@ -22,46 +22,57 @@ def tanh_sinh_node(t: arb) -> tuple[arb, arb]:
     return distance.mid(), (arb.pi() * t.cosh() * distance * (1 - distance)).mid()
 
 
+def by_gauss(function: Integrand, length: arb, order: int) -> np.ndarray:
+    half = length / 2
+    return sum(
+        np.array(function(half * (1 + x), half * (1 - x))) * (half * w) for x, w in gauss(order, ctx.prec)
+    )
+
+
+def _small(errors: np.ndarray, allowed: Sequence[arb], slack: float) -> bool:
+    return all(not abs(e).mid() > (a * slack).mid() for e, a in zip(errors, allowed, strict=True))
+
+
+def across(
+    function: Integrand, length: arb, digits: float, allowed: Sequence[arb], slack: float = 1
+) -> np.ndarray | None:
+    """The integrals by Gauss's rule, if two orders agree to ``slack`` times the allowed errors."""
+    rough, fine = (by_gauss(function, length, int(share * digits) + 4) for share in (0.5, 0.7))
+    return fine if _small(fine - rough, allowed, slack) else None
+
+
 def integrate(function: Integrand, length: arb, digits: float, allowed: Sequence[arb]) -> np.ndarray:
     """The integrals, each to its ``allowed`` absolute error: Gauss where that converges, else tanh-sinh."""
 
-    def small(errors: np.ndarray, slack: float = 1) -> bool:
-        return all(not abs(e).mid() > a * slack for e, a in zip(errors, allowed, strict=True))
-
     def between(before: arb, width: arb, after: arb, depth: int) -> np.ndarray:
-        def at(left: arb, right: arb) -> np.ndarray:
-            return np.array(function(before + width * left, after + width * right))
+        def part(left: arb, right: arb) -> Sequence[arb]:
+            return function(before + left, after + right)
 
-        rough, fine = (by_gauss(at, int(share * digits) + 4) * width for share in (0.5, 0.7))
-        if small(fine - rough, 10 ** (digits / 8)):
-            return fine
+        value = across(part, width, digits, allowed, 10 ** (digits / 12))
+        if value is None and (before == 0 or after == 0):
+            value = _by_tanh_sinh(part, width, digits, allowed)
+        if value is not None:
+            return value
         if depth > _DEEPEST:
             raise OutOfReach("the common-ancestor integral does not converge")
-        if before == 0 or after == 0:
-            value = by_tanh_sinh(at, lambda errors, slack: small(errors * width, slack), digits)
-            if value is not None:
-                return value * width
         half = width / 2
         return between(before, half, after + half, depth + 1) + between(before + half, half, after, depth + 1)
 
     return between(arb(0), length, arb(0), 0)
 
 
-def by_gauss(at: Callable[[arb, arb], np.ndarray], order: int) -> np.ndarray:
-    return sum(at((1 + x) / 2, (1 - x) / 2) * (w / 2) for x, w in gauss(order, ctx.prec))
-
-
-def by_tanh_sinh(
-    at: Callable[[arb, arb], np.ndarray], small: Callable[[np.ndarray, float], bool], digits: float
+def _by_tanh_sinh(
+    function: Integrand, length: arb, digits: float, allowed: Sequence[arb]
 ) -> np.ndarray | None:
     def term(t: float, side: int) -> np.ndarray:
-        distance, weight = tanh_sinh_node(arb(t))
-        return (at(distance, 1 - distance) if side else at(1 - distance, distance)) * weight
+        distance, weight = (length * x for x in tanh_sinh_node(arb(t)))
+        ends = (distance, length - distance) if side else (length - distance, distance)
+        return np.array(function(*ends)) * weight
 
     step, total, reach = 0.25, term(0, 0), []
     for side in (0, 1):
         t, last = 0.0, total
-        while t < 2 or not small(last, 0.1):
+        while t < 2 or not _small(last, allowed, 0.1):
             t += step
             if t > _FARTHEST:
                 raise OutOfReach("the density is too singular")
@@ -72,6 +83,6 @@ def by_tanh_sinh(
         for side, end in enumerate(reach):
             total = total + sum(term(t, side) for t in np.arange(step, end, 2 * step))
         # Halving the step nearly squares the error.
-        if small(total * step - before, 10 ** (digits / 4)):
+        if _small(total * step - before, allowed, 10 ** (digits / 4)):
             return total * step
     return None

@@ -1,5 +1,6 @@
 """What the solvers need to know of a law's shape: its kinks, and its narrowest peak."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 
 import sympy as sp
@@ -39,7 +40,10 @@ def is_whole(power: float) -> bool:
     return -0.5 < power < FLAT and abs(power - round(power)) < 1e-12
 
 
-def narrowest_peak(law: Lifetime) -> float:
-    """About the width of the narrowest peak of any density in the law."""
-    pieces = (piece for leaf in leaves(law) if isinstance(leaf, Density) for piece in leaf.pieces)
-    return min(map(peak_width, pieces), default=float("inf"))
+def pieces(law: Lifetime) -> list[Piece]:
+    return [piece for leaf in leaves(law) if isinstance(leaf, Density) for piece in leaf.pieces]
+
+
+def narrowest_peak(parts: Iterable[Piece]) -> float:
+    """About the width of the narrowest peak of any of the pieces."""
+    return min(map(peak_width, parts), default=float("inf"))

@@ -15,7 +15,7 @@ import sympy as sp
 from flint import arb, arb_poly, arb_series, ctx
 
 from avgen.numerics.precise.ancestors import Ancestry, OutOfReach
-from avgen.numerics.precise.shape import FLAT, as_ball, end_power, fraction, is_whole, narrowest_peak
+from avgen.numerics.precise.shape import FLAT, as_ball, end_power, fraction, is_whole, narrowest_peak, pieces
 from avgen.theory.model.balls import bits_for, precision
 from avgen.theory.model.lifetimes import Density, Lifetime, Mixture, Phases
 from avgen.theory.model.quadrature import PieceFunction
@@ -54,7 +54,9 @@ def lattice(law: Lifetime, step: Fraction, size: int, delay: Fraction = Fraction
         return sum(as_ball(fraction(weight)) * lattice(part, step, size, delay) for weight, part in parts)
     if isinstance(law, Phases):
         first, *rest = law.components
-        return math.prod((lattice(part, step, size) for part in rest), start=lattice(first, step, size, delay))
+        return math.prod(
+            (lattice(part, step, size) for part in rest), start=lattice(first, step, size, delay)
+        )
     assert isinstance(law, Density)
     masses, width = [arb(0)] * size, as_ball(step)
     for piece in law.pieces:
@@ -88,7 +90,8 @@ def _distribution(masses: Sequence[arb], size: int, reach: int) -> list[arb]:
     points = range(1 - reach, reach + 1)
     product = arb_poly.from_roots(points)
     weights = [
-        (product // arb_poly([-k, 1])).integral()(1) / math.prod(k - j for j in points if j != k) for k in points
+        (product // arb_poly([-k, 1])).integral()(1) / math.prod(k - j for j in points if j != k)
+        for k in points
     ]
     cells = (arb_poly(list(masses)) * arb_poly(weights[::-1])).coeffs()
     totals = list(accumulate(cells + [arb(0)] * (2 * size + reach)))
@@ -130,7 +133,9 @@ def plain(law: Lifetime, ancestry: Ancestry, time: Fraction, steps: int) -> list
 def _extrapolate(nodes: Sequence[arb], rows: Sequence[Sequence[arb]]) -> list[arb]:
     """The value at 0 of the polynomial through each column."""
     weights = [math.prod(b / (b - a) for b in nodes if b is not a) for a in nodes]
-    return [sum(w * x for w, x in zip(weights, column, strict=True)).mid() for column in zip(*rows, strict=True)]
+    return [
+        sum(w * x for w, x in zip(weights, column, strict=True)).mid() for column in zip(*rows, strict=True)
+    ]
 
 
 def _common_grid(times: Sequence[Fraction]) -> Fraction:
@@ -138,9 +143,13 @@ def _common_grid(times: Sequence[Fraction]) -> Fraction:
     return Fraction(reduce(math.gcd, (int(time * scale) for time in times)), scale)
 
 
-def approximations(law: Lifetime, ancestry: Ancestry, time: Fraction, digits: int, guard: int) -> Iterator[list[arb]]:
+def approximations(
+    law: Lifetime, ancestry: Ancestry, time: Fraction, digits: int, guard: int
+) -> Iterator[list[arb]]:
     """Ever better values of the eight moments, until the budget of steps is spent."""
-    kinks, peak = _kinks(law), min(narrowest_peak(law), float(time))
+    kinks, peak = _kinks(law), min(narrowest_peak(pieces(law)), float(time))
+    if not peak:
+        raise OutOfReach("no time has passed")
     if not kinks:
         steps = math.ceil(time / peak * digits * 3)
         while steps <= min(_MOST_STEPS, _MOST_PER_PEAK * time / peak):

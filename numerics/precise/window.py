@@ -28,7 +28,7 @@ class Window:
 
     def __init__(self, decay: float, stretch: int) -> None:
         self.decay, self.stretch, self.boxes = decay, stretch, BOXES * stretch
-        self.cycles = math.ceil(8 * RATIO * decay / (2 * math.pi * BOXES)) + 1
+        self.cycles = math.ceil(5 * RATIO * decay / (math.pi * BOXES))
         self.width = arb(2) / self.boxes
         self.s = np.array([acb(decay / 2, arb.pi() * k) for k in range(self.cycles * self.boxes)])
         # An even order has no node at the middle, where the tanh-sinh rule has one.
@@ -37,6 +37,7 @@ class Window:
         self.weights = [weight / 2 for _, weight in rule]
         self._barycentric = [(-1) ** i * ((1 - x * x) * w).sqrt() for i, (x, w) in enumerate(rule)]
         self._lagrange: dict[int, tuple[arb, list[arb]]] = {}
+        self._phases: dict[int, np.ndarray] = {}
         self.panes = (stretch + 1) // 2 + (stretch > 1)
         self.degree = math.ceil(0.95 * decay) + 6
 
@@ -99,12 +100,15 @@ class Window:
         waves = _exponentials(self.s, [half * point for point in points]).T
         to_values = arb_mat([[z.real for z in row] + [-z.imag for z in row] for row in waves])
         to_powers = arb_mat([[point**j for j in range(count)] for point in points])
-        return to_values.mid(), to_powers.solve(arb_mat(np.eye(count, dtype=int).tolist()), algorithm="approx").mid()
+        return to_values.mid(), to_powers.solve(
+            arb_mat(np.eye(count, dtype=int).tolist()), algorithm="approx"
+        ).mid()
 
     @cached_property
     def _filter(self) -> np.ndarray:
-        spread = 2 * RATIO * math.sqrt(self.decay)
-        middle = math.pi * len(self.s) - spread * math.sqrt(self.decay + 4)
+        # Undoing the damping magnifies what is left of the kink by e^(decay/8), and of the last term by e^(decay/2).
+        spread = 2 * RATIO * math.sqrt(1.13 * self.decay)
+        middle = math.pi * len(self.s) - spread * math.sqrt(1.45 * self.decay)
         fade = [((s.imag - middle) / spread).erfc() / 2 for s in self.s]
         return np.array([fade[0] / 2, *fade[1:]])
 
@@ -116,9 +120,9 @@ class Window:
     def invert(self, transforms: Sequence[np.ndarray], index: int) -> list[arb_poly]:
         """The functions with these transforms, as polynomials on a pane stretched to [-1, 1]."""
         to_values, to_powers = self._backward
-        centre = self.pane(index)[0]
-        phases = self._filter * _exponentials(self.s, [centre])[:, 0]
-        columns = [transform * phases for transform in transforms]
+        if index not in self._phases:
+            self._phases[index] = self._filter * _exponentials(self.s, [self.pane(index)[0]])[:, 0]
+        columns = [transform * self._phases[index] for transform in transforms]
         parts = arb_mat([[z.real for z in column] + [z.imag for z in column] for column in columns])
         powers = (to_powers * (to_values * parts.mid().transpose()).mid()).mid()
         return [arb_poly(row) for row in powers.transpose().tolist()]

@@ -1,0 +1,78 @@
+"""Limit constants and finite-time moments, to many digits."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from avgen.numerics.constants import constants
+from avgen.numerics.moments import moments
+from avgen.numerics.value import Value
+from avgen.reports.document import Block, Displayed, Items, Paragraph, Table
+from avgen.reports.text import Code, rich
+from avgen.scenario import load_scenario
+
+
+@dataclass(frozen=True, repr=False)
+class Solution(Displayed):
+    """Each value has ``number`` (an mpf) and ``digits``; ``str`` shows those digits, and ``float`` works."""
+
+    at_time: Mapping[str, Value]
+    """For one labelled newborn progenitor."""
+    constants: Mapping[str, Value]
+    undefined: Mapping[str, str]
+    """The names that have no value, with the reason."""
+    notes: tuple[str, ...]
+    """Why some values have fewer digits than were asked for."""
+    scenario: Mapping[str, Any]
+
+    def __getitem__(self, name: str) -> Value:
+        if name in self.undefined:
+            raise KeyError(f"{name} is undefined: {self.undefined[name]}")
+        return {**self.at_time, **self.constants}[name]
+
+    def blocks(self) -> Sequence[Block]:
+        keys = {key: Code(str(value)) for key, value in self.scenario.items()}
+        blocks: list[Block] = [Paragraph(rich("{lifetime}, {offspring}, {label}, p = {p}", **keys))]
+        for title, values in (
+            (f"at time {self.scenario['time']}", self.at_time),
+            ("constant", self.constants),
+        ):
+            rows = [(Code(name), str(value), str(value.digits)) for name, value in values.items()]
+            blocks += [Table((title, "value", "digits"), rows)] if rows else []
+        names: dict[str, list[str]] = {}
+        for name, reason in self.undefined.items():
+            names.setdefault(reason, []).append(name)
+        remarks = [*(f"No value for {', '.join(same)}: {why}" for why, same in names.items()), *self.notes]
+        return [*blocks, Items(remarks)] if remarks else blocks
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def solve(
+    scenario: str | os.PathLike[str] | None = None,
+    *,
+    lifetime: object = None,
+    offspring: str | None = None,
+    label: str | None = None,
+    p: object = None,
+    time: object = None,
+    digits: int | None = None,
+) -> Solution:
+    """The constants, and the moments at ``time``, each with the digits that can be vouched for.
+
+    The options override the keys of the ``scenario`` file, and those override the paper's scenario.
+    """
+    asked = load_scenario(
+        scenario, lifetime=lifetime, offspring=offspring, label=label, p=p, time=time, digits=digits
+    )
+    finite, limits = moments(asked.model, asked.time, asked.digits), constants(asked.model, asked.digits)
+    keys = asked.keys()
+    return Solution(
+        dict(finite.values),
+        dict(limits.values),
+        {**finite.undefined, **limits.undefined},
+        (*finite.notes, *limits.notes),
+        {key: keys[key] for key in ("lifetime", "offspring", "label", "p", "time", "digits")},
+    )
