@@ -181,6 +181,9 @@ def in_generations(loss: Interval, p: Interval, factor: float, bias: float = 0.0
         loss_side = loss_sides[int(upper)]
         p_side = p_sides[int((centre + sign * loss_side > 0) != upper)]
         a = p.value**2 - p_side**2
+        if sign * centre < -loss_side:  # toward 0, where the limit is finite however large p may be
+            root = np.sqrt(a * loss_side**2 + (centre * p_side) ** 2)
+            return factor * (centre**2 - loss_side**2) / (centre * p.value - sign * root)
         if a <= 0:
             return sign * np.inf
         return factor * (centre * p.value + sign * np.sqrt(a * loss_side**2 + (centre * p_side) ** 2)) / a

@@ -128,8 +128,10 @@ def from_times(
     horizon = max(birth.max(), np.nanmax(end, initial=-np.inf))
     # Branch lengths are rounded, so tips that were sampled together end at slightly different times.
     at_horizon = end >= horizon - 1e-6 * (horizon - birth.min())
+    # Where the living are marked by having no end, the last end on record is an event like any other.
+    outlasting = (Fate.LOST,) if np.isnan(end).any() else (Fate.LOST, UNSTATED)
     fate = np.select(
-        [mothers, np.isnan(end), at_horizon & np.isin(stated, (UNSTATED, Fate.LOST)), stated == UNSTATED],
+        [mothers, np.isnan(end), at_horizon & np.isin(stated, outlasting), stated == UNSTATED],
         [Fate.DIVIDED, Fate.ALIVE, Fate.ALIVE, Fate.VANISHED],
         stated,
     )

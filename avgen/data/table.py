@@ -137,13 +137,14 @@ class Table:
         return values
 
     def _decimal_mark(self, role: str, cells: list[str], counts: bool) -> str:
-        # A workbook stores its numbers; only those typed as text can have a comma.
-        if not self.delimiter and "," not in "".join(cells):
+        # A workbook stores its numbers; only those typed as text can have a comma, or a point between thousands.
+        if not self.delimiter and not counts and "," not in "".join(cells):
             return "."
         if self.decimal:
             return self.decimal
         found = numbers.decimal_marks(cells[:2000])
-        found = found or numbers.decimal_marks(cell for _, row in self.rows[:200] for cell in row)
+        if not found and (self.delimiter or not counts):
+            found = numbers.decimal_marks(cell for _, row in self.rows[:200] for cell in row)
         if len(found) == 1:
             return found.pop()
         if self.delimiter == ",":

@@ -1,0 +1,121 @@
+"""How often the 95% intervals of `avgen estimate` hold the truth, on simulated experiments.
+
+Cultures are simulated cell by cell, cells are drawn from them without replacement, and each table goes
+through `avgen.estimate`. The truth is the model's E G/E Z. Takes under two minutes of one core.
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import avgen
+from avgen.numerics import planning
+from avgen.numerics.curves import curves
+from avgen.numerics.intervals import Interval
+from avgen.sim.runner import simulate
+from avgen.theory.model.scenario import PAPER_LIFETIME, make_model
+
+TIMES = (30, 45, 60)
+
+# What differs from one culture for each time, p = 0.01 known exactly, and no model given.
+COURSES: dict[str, dict[str, Any]] = {
+    "1,000 progenitors, 100 counted": {"progenitors": 1000, "cells": 100},
+    "100 progenitors, 200 counted": {"progenitors": 100, "cells": 200},
+    "the same, with the model": {"progenitors": 100, "cells": 200, "model": True},
+    "10 progenitors, all counted": {"progenitors": 10, "cells": 10**9},
+    "the same, with the model ": {"progenitors": 10, "cells": 10**9, "model": True},
+    "100 progenitors, 200 counted, 4 replicates": {"progenitors": 100, "cells": 200, "replicates": 4},
+    "the same, as fractions only": {"progenitors": 100, "cells": 200, "replicates": 4, "fractions": True},
+    "asymmetric, p = 0.1 ± 10%, with the model": {
+        "progenitors": 300,
+        "cells": 600,
+        "model": True,
+        "p": 0.1,
+        "p_se": 0.01,
+        "label": "asymmetric",
+    },
+}
+DYES = {"2,000 progenitors, all counted": 2000, "200 progenitors, all counted": 200}
+
+
+def holds(interval: Interval | None, truth: float) -> bool:
+    """An experiment that gives no interval counts as a miss."""
+    if interval is None or interval.low is None:
+        return False
+    return interval.low <= truth and (interval.high is None or truth <= interval.high)
+
+
+def time_courses(
+    experiments: int,
+    seed: int,
+    *,
+    progenitors: int,
+    cells: int,
+    replicates: int = 1,
+    model: bool = False,
+    fractions: bool = False,
+    p: float = 0.01,
+    p_se: float | None = None,
+    label: str = "before-division",
+) -> Iterator[list[bool]]:
+    """For each experiment, whether the last one-point and two-point intervals and the rate's hold."""
+    law, rng = make_model(label=label, p=p), np.random.default_rng(seed)
+    truth = curves(law, TIMES, names=["generation_mean"]).values["generation_mean"]
+    rate = (truth[-1] - truth[0]) / (TIMES[-1] - TIMES[0])
+    cultures = [
+        simulate(law, [time], experiments * replicates, progenitors=progenitors, seed=(seed, time))
+        for time in TIMES
+    ]
+    Z = np.hstack([sample.Z.reshape(experiments, -1) for sample in cultures])
+    Z_plus = np.hstack([sample.Z_plus.reshape(experiments, -1) for sample in cultures])
+    totals = np.minimum(Z, cells)
+    options: dict[str, Any] = {"lifetime": PAPER_LIFETIME, "progenitors": progenitors} if model else {}
+    for labelled, total in zip(rng.hypergeometric(Z_plus, Z - Z_plus, totals), totals, strict=True):
+        table = {"fraction": labelled / total} if fractions else {"labelled": labelled, "total": total}
+        believed = round(rng.normal(p, p_se or 0), 3)
+        table["time"] = np.repeat(TIMES, replicates)
+        result = avgen.estimate(table, p=believed, p_se=p_se, label=label, **options)
+        last = result.rows[-1]
+        yield [
+            holds(last.estimate, truth[-1]),
+            holds(last.two_point, TIMES[-1] * rate),
+            holds(result.rate, rate),
+        ]
+
+
+def dyes(experiments: int, seed: int, progenitors: int) -> Iterator[bool]:
+    sample = simulate(make_model(), [40], experiments, progenitors=progenitors, seed=seed, generations=True)
+    for labelled, total in zip(sample.labelled_by_generation[:, 0], sample.by_generation[:, 0], strict=True):
+        table = {"generation": range(len(total)), "labelled": labelled, "total": total}
+        yield holds(avgen.estimate(table).measured_p, 0.01)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--experiments", type=int, default=500)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    warnings.simplefilter("ignore")
+    error = np.sqrt(0.95 * 0.05 / args.experiments)
+    print(f"Coverage over {args.experiments} experiments a row; its standard error at 95% is {error:.1%}.\n")
+    print(f"{'':44}  one-point  two-point   rate")
+    # Every experiment of a row would solve the same equations again.
+    solved = lru_cache(
+        lambda model, times, names, tolerance: curves(model, times, names=names, tolerance=tolerance)
+    )
+    with patch.object(planning, "curves", lambda model, times, **rest: solved(model, tuple(times), **rest)):
+        for name, setting in COURSES.items():
+            shares = np.mean(list(time_courses(args.experiments, args.seed, **setting)), axis=0)
+            print(f"{name:44}  {shares[0]:9.1%}  {shares[1]:9.1%}  {shares[2]:5.1%}", flush=True)
+    print("\np from a dye at 40 h")
+    for name, progenitors in DYES.items():
+        print(f"{name:44}  {np.mean(list(dyes(args.experiments, args.seed, progenitors))):9.1%}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
