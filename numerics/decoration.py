@@ -17,7 +17,7 @@ ROUNDING = 1e-14
 
 
 def summarise(estimates: Floats) -> Floats:
-    """Mean, its standard error, the three quartiles and the number left out, over each row's finite entries."""
+    """Of each row's finite entries: the mean, its standard error, the quartiles and the number left out."""
     summary = np.full((6, len(estimates)), np.nan)
     for column, row in zip(summary.T, estimates, strict=True):
         kept = row[np.isfinite(row)]

@@ -14,7 +14,7 @@ _FASTEST = 30.0
 
 
 def mean_generation(sample: Sample, squares: float, confidence: float) -> Interval:
-    """G/Z of pooled replicates, whose ``labelled`` holds G. ``squares`` sums the cells' squared generations."""
+    """G/Z of pooled replicates, whose ``labelled`` holds G. ``squares`` sums the squared generations."""
     mean, cells = sample.fraction, sample.total.sum()
     error = normal_quantile(confidence) * np.sqrt(max(squares / cells - mean**2, 0) / cells)
     error = error if sample.counted else np.nan

@@ -32,7 +32,7 @@ class Observed:
         return cls(*(np.unique(times, return_counts=True) for times in (ended, censored)))  # type: ignore[arg-type]
 
     def grouped(self) -> "Observed":
-        """With neighbouring times merged into their mean, outside the tails, so that any number fit quickly."""
+        """With neighbouring times outside the tails merged into their mean, for speed."""
 
         def merge(times: Floats, counts: Floats) -> tuple[Floats, Floats]:
             if len(times) <= _GROUPS + 2 * _EXACT_TAIL:
@@ -126,7 +126,7 @@ def _smallest_gap(data: Observed) -> float:
 
 
 def _search(family: str, data: Observed, lagged: bool) -> Parameters:
-    """By the simplex method, in the logarithms of two parameters and of the lag's gap to the shortest time."""
+    """By the simplex method, in the logarithms of two parameters and of the gap above the lag."""
     times, counts = data.ended
     mean = np.average(times, weights=counts)
     sd = np.sqrt(np.average((times - mean) ** 2, weights=counts))

@@ -45,8 +45,8 @@ def estimator_errors(model: Model, factor: float, times: Sequence[float] | Float
     for name in _NAMES[1:]:
         if not np.all(solved.errors[name] <= 1e-3 * solved.values[name] + 1e-6):
             raise InputError(
-                f"the model cannot be solved well enough up to time {max(times):g}; check that the time is in the "
-                "unit of the lifetime law"
+                f"the model cannot be solved well enough up to time {max(times):g}; check that the time "
+                "is in the unit of the lifetime law"
             )
     bias = factor * mean - generation
     bias[np.abs(bias) <= factor * solved.errors["estimator_mean"] + solved.errors["generation_mean"]] = 0

@@ -95,7 +95,8 @@ def design(
     notes = []
     if enlargement > 1:
         notes.append(
-            f"The derived sizes fell short in simulation, and the free ones were multiplied by {enlargement:g}."
+            "The derived sizes fell short in simulation, and the free ones were multiplied by "
+            f"{enlargement:g}."
         )
     if trial and trial.verdict is Verdict.FAIL:
         notes.append("The normal law fails here, since a few early losses dominate: use more progenitors.")
@@ -173,8 +174,8 @@ class _Aim:
             return InputError("this accuracy needs more than 1e15 progenitors or cells; ask for less")
         return InputError(
             f"an accuracy of {self.accuracy:.3g} generations is out of reach: the best is {reached:.3g}, at "
-            f"p = {best.p:g}, where the bias alone is {best.bias:.3g}; ask for less, or leave -p, --progenitors or "
-            "--cells free"
+            f"p = {best.p:g}, where the bias alone is {best.bias:.3g}; ask for less, or leave -p, "
+            "--progenitors or --cells free"
         )
 
 

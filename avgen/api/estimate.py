@@ -1,7 +1,7 @@
 """The average generation from measured counts of labelled cells."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from avgen.api.arguments import (
 )
 from avgen.api.samples import by_time, dye_estimate, dye_rows, fraction_interval
 from avgen.data.counts import Counts, read_counts
-from avgen.data.table import Reading
+from avgen.data.headers import Reading
 from avgen.data.text import FilePath
 from avgen.numerics.course import Course
 from avgen.numerics.intervals import Interval, Sample, normal_quantile
@@ -99,8 +99,8 @@ def estimate(
         if dye:
             panels = dye_panels(dye.rows, dye.fractions, dye.lost) + panels[1:] * (counts.time is not None)
             notes.append(
-                "The interval of the measured p includes counting noise, the scatter of the rows about the fit, "
-                "and the relatedness of the counted cells."
+                "The interval of the measured p includes counting noise, the scatter of the rows about "
+                "the fit, and the relatedness of the counted cells."
             )
             result = replace(result, measured_p=dye.p, by_generation=dye.rows)
         result = replace(
@@ -209,7 +209,7 @@ def _estimates(
         p=p.value,
         since=start,
         rate=rate,
-        notes=_notes(samples, p, scattered),
+        notes=tuple(_notes(samples, p, scattered)),
         figure=Figure("estimate", course_panels(rows, fractions, start, rate, counts.unit) if rows else []),
         **_errors(sources),
     )
@@ -228,28 +228,23 @@ def _warn(counts: Counts, times: Floats, samples: Sequence[Sample], course: Cour
         warnings.warn(f"the fraction in the original state rises with time: {switch}", stacklevel=4)
     elif times[0] == 0 and first < 1:
         warnings.warn(
-            f"at time 0 the fraction in the original state is {first:.6g}, not 1, so the one-point estimate is "
-            "too high: use the two-point estimate",
+            f"at time 0 the fraction in the original state is {first:.6g}, not 1, so the one-point "
+            "estimate is too high: use the two-point estimate",
             stacklevel=4,
         )
 
 
-def _notes(samples: Sequence[Sample], p: Interval, scattered: bool) -> tuple[str, ...]:
-    empty = any(sample.fraction == 0 for sample in samples)
-    notes = {
-        "Where no cell is in its original state there is only a lower limit; a fitted rate leaves such times out.": (
-            empty and samples[0].counted
-        ),
-        "A fraction of 0 gives a lower limit once the number of cells counted is known: give --cells.": (
-            empty and not samples[0].counted
-        ),
-        "The rate's interval comes from the scatter about the fitted line, which the known errors do not explain.": (
-            scattered
-        ),
-        "Progenitor noise is taken as independent between times; for one culture followed through time, the "
-        "intervals of the two-point estimate and the rate are therefore too wide.": (
-            len(samples) > 1 and samples[-1].model_variance > 0
-        ),
-        "No loss of label was seen, so p has only an upper limit and there is no estimate.": not p.value,
-    }
-    return tuple(note for note, applies in notes.items() if applies)
+def _notes(samples: Sequence[Sample], p: Interval, scattered: bool) -> Iterator[str]:
+    if any(sample.fraction == 0 for sample in samples):
+        yield "A fraction of 0 gives only a lower limit, and a fitted rate leaves it out." + (
+            "" if samples[0].counted else " The limit needs the number of cells counted: give --cells."
+        )
+    if scattered:
+        yield "The rate's interval is from the scatter about the line, which the known errors do not explain."
+    if len(samples) > 1 and samples[-1].model_variance:
+        yield (
+            "Progenitor noise is taken as independent between times. For one culture followed through time, "
+            "the intervals of the two-point estimate and the rate are therefore too wide."
+        )
+    if not p.value:
+        yield "No loss of label was seen, so p has only an upper limit and there is no estimate."

@@ -10,7 +10,7 @@ import numpy as np
 
 from avgen.api.arguments import check_plot, save_plot, unit_name
 from avgen.data.durations import Durations, read_durations
-from avgen.data.table import Reading
+from avgen.data.headers import Reading
 from avgen.data.text import FilePath
 from avgen.data.tracks import Clock
 from avgen.numerics.fitting import Fit, Observed, distance, distribution, fit_family, log_likelihood
@@ -152,13 +152,15 @@ def _notes(durations: Durations, ended: Flags, fits: Sequence[FittedLaw], data: 
     fates, times, best = durations.fates, durations.times, fits[0]
     if durations.founders:
         notes.append(
-            f"Founders, whose birth was not seen, are left out: {durations.founders:,}. --generations 0 fits them."
+            f"Founders, whose birth was not seen, are left out: {durations.founders:,}. --generations 0 "
+            "fits them."
         )
     died, divided = (ended & (fates == fate) for fate in (Fate.DIED, Fate.DIVIDED))
     if died.any() and divided.any():
         notes.append(
-            f"As in the model, one law serves {divided.sum():,} divisions (mean {times[divided].mean():.4g}) and "
-            f"{died.sum():,} deaths (mean {times[died].mean():.4g}). --events divided censors the deaths."
+            f"As in the model, one law serves {divided.sum():,} divisions (mean "
+            f"{times[divided].mean():.4g}) and {died.sum():,} deaths (mean {times[died].mean():.4g}). "
+            "--events divided censors the deaths."
         )
     if vanished := np.sum(~ended & (fates == Fate.VANISHED)):
         notes.append(

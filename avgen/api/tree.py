@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from avgen.api.arguments import MAX_SEED, check_plot, estimator_model, real, reals, save_plot, unit_name
+from avgen.data.headers import Reading
 from avgen.data.lineage import read_lineage
-from avgen.data.table import Reading
 from avgen.data.text import FilePath
 from avgen.numerics.decoration import ROUNDING, expected_log_fraction, expected_unlabelled, summarise
 from avgen.numerics.estimators import one_point
@@ -186,8 +186,9 @@ def _expected_logs(
 
 def _notes(estimates: list[Decorated]) -> tuple[str, ...]:
     notes = [
-        "Means and quartiles are over the decorations that have a labelled cell; 'no label' counts the others. "
-        "'from E Z⁺' is the estimate from the exact mean fraction of labelled cells, as if from many such trees."
+        "Means and quartiles are over the decorations that have a labelled cell; 'no label' counts the "
+        "others. 'from E Z⁺' is the estimate from the exact mean fraction of labelled cells, as if from many "
+        "such trees."
     ]
     if any(estimate.expected is None for estimate in estimates):
         notes.append("An exact mean is left out where the tree is too large, or p too small, to compute it.")

@@ -19,7 +19,8 @@ _OPTIONS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reading(
         parser,
-        "a table of times with labelled and total cells, a fraction or a percentage; or of cells per generation",
+        "a table of times with labelled and total cells, a fraction or a percentage; or of cells per "
+        "generation",
         "time, labelled, unlabelled, total, fraction, percent, replicate, generation",
     )
     parser.add_argument("-p", help="probability of losing the label at a division; a dye table measures it")

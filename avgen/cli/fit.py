@@ -16,7 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--events",
         metavar="FATES",
-        help="the fates that end a life, of divided, died and vanished; all others censor it (default: divided,died)",
+        help="the fates that end a life, of divided, died and vanished; all others censor it "
+        "(default: divided,died)",
     )
     parser.add_argument(
         "--generations",

@@ -5,8 +5,9 @@ import warnings
 
 import numpy as np
 
+from avgen.data.headers import Layout
 from avgen.data.pedigree import link
-from avgen.data.table import Layout, Table
+from avgen.data.table import Table
 from avgen.data.tracks import Clock, check_frames, from_cells
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.lineage import Lineage
@@ -53,7 +54,8 @@ def read_acetree(table: Table, clock: Clock) -> Lineage:
         if len(strangers) == len(spelling):
             raise InputError(f"{table.source} has no Sulston names, such as ABal, from which to find mothers")
         warnings.warn(
-            f"{table.source}: left out {len(strangers)} nuclei without a Sulston name, such as {strangers[0]!r}",
+            f"{table.source}: left out {len(strangers)} nuclei without a Sulston name, such as "
+            f"{strangers[0]!r}",
             stacklevel=2,
         )
     first: dict[str, float] = {}

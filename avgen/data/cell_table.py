@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from avgen.data.headers import Layout
 from avgen.data.numbers import MISSING
 from avgen.data.pedigree import UNSTATED, Pedigree, from_times, link, tidy
-from avgen.data.table import Layout, Table, key
+from avgen.data.table import Table, key
 from avgen.data.tracks import Clock, from_tracks
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.lineage import Fate, Floats, Integers, Lineage, daughter_counts, path_sums
@@ -20,14 +21,15 @@ def _when(event: str) -> str:
 
 
 TIMING = {
-    "birth": f"{_when('birth|born')} {_when('start|begin|onset')} (birth|start|first)frame frame(start|birth) first t0",
+    "birth": f"{_when('birth|born')} {_when('start|begin|onset')} (birth|start|first)frame "
+    "frame(start|birth) first t0",
     "end": f"{_when('end|stop|finish')} {_when('div(ision)?(or)?death|death(or)?div(ision)?')} t1",
     "last": "last (last|end)frame frameend",
     "division": "(t|time|timeat)?(division|mitosis)(t|time)? (t|time)div div(t|time) dividedat",
     "death": f"{_when('death')} diedat",
     "loss": f"{_when('loss')} (t|time)lost lostat",
-    "lifetime": "life(times?|span|length) duration (cell)?cycle(time|length|duration) inter(division|mitotic)time "
-    "generationtime branchlength (age|time)(at|to)division",
+    "lifetime": "life(times?|span|length) duration (cell)?cycle(time|length|duration) "
+    "inter(division|mitotic)time generationtime branchlength (age|time)(at|to)division",
     "fate": "(cell)?fate outcome status event",
 }
 _ID = "(id|name|label|no|number|index)?"

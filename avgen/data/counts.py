@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from avgen.data.generations import long_sheet
+from avgen.data.headers import Layout, Reading, find_table, load, not_found
 from avgen.data.numbers import MISSING, is_number
-from avgen.data.table import Layout, Reading, Table, find_table, key, load, not_found
+from avgen.data.table import Table, key
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.lineage import Flags, Floats, Integers
 
@@ -32,7 +33,8 @@ def _share(word: str) -> str:
 
 COUNTS = Layout(
     {
-        "time": "time t timepoint (harvest|sampling|sample|elapsed|culture)time time(elapsed|since.*|after.*|post.*) "
+        "time": "time t timepoint (harvest|sampling|sample|elapsed|culture)time "
+        "time(elapsed|since.*|after.*|post.*) "
         "(days?|hours?|hrs?|h|d|minutes?|mins?|weeks?|months?|years?)((post|after|since).*|culture)? age",
         "generation": "(dye|cfse|ctv)?(generation|gen|divisions?|div)(number|no)? peak",
         "replicate": "(biological|bio)?(replicate|rep|repeat)(id|no|number)? run "
@@ -76,7 +78,8 @@ def _amounts(table: Table, role: str) -> Floats:
     table.refuse(values < 0, lambda i: f"the count {values[i]:g} in column {table.name(role)!r} is negative")
     if table.unit(role) == "%":
         raise InputError(
-            f"{table.source}: column {table.name(role)!r} holds percentages; name it with --column percent=NAME"
+            f"{table.source}: column {table.name(role)!r} holds percentages; name it with --column "
+            "percent=NAME"
         )
     return values
 
@@ -103,7 +106,8 @@ def _from_counts(table: Table, role: str, total: Floats | None) -> tuple[Floats,
             table.refuse(
                 np.abs(both - total) > 1e-3 * total,
                 lambda i: (
-                    f"labelled and unlabelled add up to {both[i]:g}, but the total is {total[i]:g}; correct one"
+                    f"labelled and unlabelled add up to {both[i]:g}, but the total is {total[i]:g}; "
+                    "correct one"
                 ),
             )
         return part, both
@@ -163,8 +167,8 @@ def _replicates(table: Table, axes: list[Floats]) -> Integers:
     table.refuse(
         first[same] != np.arange(len(same)),
         lambda i: (
-            f"repeats the replicate and time of row {table.rows[first[same[i]]][0]}; give each culture its own "
-            "name, or choose one experiment with --where NAME=VALUE"
+            f"repeats the replicate and time of row {table.rows[first[same[i]]][0]}; give each culture "
+            "its own name, or choose one experiment with --where NAME=VALUE"
         ),
     )
     return replicate
@@ -176,7 +180,8 @@ def _warn_of_pooling(table: Table) -> None:
         words = [cell for cell in cells if cell.lower() not in MISSING and not is_number(cell)]
         if at not in table.roles.values() and 1 < len(words) <= len(table.rows) / 2:
             warnings.warn(
-                f"rows that differ in {name!r} were pooled as replicates; to keep one, use --where '{name}=VALUE'",
+                f"rows that differ in {name!r} were pooled as replicates; to keep one, use --where "
+                f"'{name}=VALUE'",
                 stacklevel=2,
             )
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from avgen.data.cell_table import TIMING, stated_fates
 from avgen.data.generations import long_sheet
+from avgen.data.headers import Layout, Reading, as_table, find_table, load, not_found
 from avgen.data.lineage import find_lineage
 from avgen.data.numbers import is_number
 from avgen.data.pedigree import UNSTATED, tidy
 from avgen.data.sheets import Sheet
-from avgen.data.table import Layout, Reading, Table, as_table, find_table, key, load, not_found
+from avgen.data.table import Table, key
 from avgen.data.tracks import Clock
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.lineage import Fate, Flags, Floats, Integers, Lineage, daughter_counts
@@ -109,15 +110,17 @@ def _from_table(table: Table) -> Durations:
     table.refuse(
         times < 0,
         lambda i: (
-            f"the lifetime {times[i]:g} is negative; correct it, or name its column with --column duration=NAME"
+            f"the lifetime {times[i]:g} is negative; correct it, or name its column with --column "
+            "duration=NAME"
         ),
     )
     if (missing := np.isnan(times)).all():
         raise InputError(f"{table.source} has no values in column {table.name(used[-1])!r}")
     if missing.any():
         warnings.warn(
-            f"left out {missing.sum():,} rows without a lifetime, first {table.place(int(np.argmax(missing)))}; "
-            "cells that were still undivided belong in the table, marked as censored",
+            f"left out {missing.sum():,} rows without a lifetime, first "
+            f"{table.place(int(np.argmax(missing)))}; cells that were still undivided belong in the "
+            "table, marked as censored",
             stacklevel=2,
         )
     source = f"{table.source} ({table.described([*used, 'censored', 'observed', 'fate'])})"
@@ -144,7 +147,8 @@ def read_durations(
         return _from_lineage(lineage, generations)
     if any(map(long_sheet, sheets)):
         raise InputError(
-            f"{sheets[0].source} has cells per generation, and no lifetimes; avgen estimate gives their mean generation"
+            f"{sheets[0].source} has cells per generation, and no lifetimes; avgen estimate gives their "
+            "mean generation"
         )
     columns = {
         "duration" if role in ("lifetime", "time") else role: name for role, name in reading.columns.items()

@@ -27,7 +27,7 @@ def _is_generation(cells: list[str], n: int) -> bool:
 
 
 def _blocks(rows: list[Row]) -> Iterator[Row]:
-    """Cyton's layout: a condition with its times across, a column a replicate, and generations 0, 1, ... down."""
+    """Cyton's layout: a condition's times across, a column a replicate, and generations 0, 1, ... down."""
     yield rows[0][0], ["condition", "time", "replicate", "generation", "cells"]
     opening, n = rows[0][1], 0
     for number, cells in rows[1:]:

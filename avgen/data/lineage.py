@@ -5,9 +5,9 @@ from typing import Any
 
 from avgen.data.acetree import ACETREE, is_acetree, read_acetree
 from avgen.data.cell_table import CELL_TABLE, read_cell_table
+from avgen.data.headers import Reading, find_table, load, not_found
 from avgen.data.newick import is_newick, read_newick
 from avgen.data.sheets import Sheet
-from avgen.data.table import Reading, find_table, load, not_found
 from avgen.data.text import FilePath
 from avgen.data.trackmate import read_trackmate
 from avgen.data.tracks import Clock, is_ctc, read_ctc

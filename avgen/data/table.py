@@ -1,65 +1,21 @@
-"""The one table reader: find the header, give columns their roles, and read their cells."""
+"""A table whose columns have roles, and the reading of its cells."""
 
-import os
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import islice
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from avgen.data import numbers
 from avgen.data.sheets import (
-    MAX_ROWS,
     Row,
-    Sheet,
-    is_workbook,
-    memory_sheet,
-    text_sheet,
-    too_many_rows,
-    workbook_sheets,
 )
-from avgen.data.text import decode, read_bytes
-from avgen.theory.model.errors import InputError, unknown
+from avgen.theory.model.errors import InputError
 from avgen.theory.model.lineage import Flags, Floats
 
-_BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|sd|stdev|sem)\W*", re.IGNORECASE)
+BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _LARGEST = 1e100
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What the user says about a file, where it does not speak for itself."""
-
-    sheet: str | None = None
-    columns: Mapping[str, str | int] = field(default_factory=dict)
-    where: Mapping[str, object] = field(default_factory=dict)
-    decimal: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"the decimal mark must be '.' or ',', not {self.decimal!r}")
-        if not (isinstance(self.columns, Mapping) and isinstance(self.where, Mapping)):
-            raise InputError('columns and where must be mappings, such as {"time": "day"}')
-
-    @classmethod
-    def of(cls, sheet: object, columns: Any, where: Any, decimal: str | None) -> "Reading":
-        """From a command's options, any of which may be None."""
-        return cls(None if sheet is None else str(sheet), columns or {}, where or {}, decimal)
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A kind of table. Each role lists patterns for its usual names as `key` writes them, the likeliest first."""
-
-    roles: Mapping[str, str]
-    complete: Callable[[Collection[str]], bool]
-    """Whether these roles are enough."""
-    needs: str
 
 
 def _words(name: str) -> list[str]:
@@ -71,7 +27,7 @@ def _words(name: str) -> list[str]:
 def key(name: str) -> str:
     """A column's name without case, punctuation or unit: "Birth_time (h)" gives "birthtime"."""
     plain = unicodedata.normalize("NFKC", name)
-    words = [word for word in _words(_BRACKETS.sub(" ", plain)) if word not in ("of", "in")]
+    words = [word for word in _words(BRACKETS.sub(" ", plain)) if word not in ("of", "in")]
     if len(words) > 1 and numbers.UNITS.get(words[-1], "frames") != "frames":
         words.pop()
     text = re.sub("percentage|pct", "percent", "".join(words))
@@ -137,7 +93,7 @@ class Table:
         return values
 
     def _decimal_mark(self, role: str, cells: list[str], counts: bool) -> str:
-        # A workbook stores its numbers; only those typed as text can have a comma, or a point between thousands.
+        # A workbook stores its numbers; only those typed as text can have a comma or group thousands.
         if not self.delimiter and not counts and "," not in "".join(cells):
             return "."
         if self.decimal:
@@ -154,8 +110,9 @@ class Table:
                 digits = (numbers.split_unit(cell) or ("",))[0]
                 if numbers.reads_either_way(digits):
                     raise InputError(
-                        f"{self.place(index)}: the mark in {cell!r} (column {self.name(role)!r}) may separate "
-                        "decimals or thousands; give the decimal mark with --decimal . or --decimal ,"
+                        f"{self.place(index)}: the mark in {cell!r} (column {self.name(role)!r}) may "
+                        "separate decimals or thousands; give the decimal mark with --decimal . or "
+                        "--decimal ,"
                     )
         return "."
 
@@ -187,158 +144,3 @@ def refuse(wrong: Flags, place: Callable[[int], str], problem: Callable[[int], s
         first, count = int(np.argmax(wrong)), int(wrong.sum())
         more = f" (and {count - 1:,} more like it)" if count > 1 else ""
         raise InputError(f"{place(first)}: {problem(first)}{more}")
-
-
-def load(data: Any, reading: Reading) -> tuple[str, list[Sheet]]:
-    """The text of a file (empty for a workbook, or for columns in memory), and its sheets."""
-    if not isinstance(data, str | os.PathLike):
-        return "", [memory_sheet(data)]
-    content, source = read_bytes(data), os.fspath(data)
-    if is_workbook(content, source):
-        return "", workbook_sheets(content, source, reading.sheet)
-    if reading.sheet is not None:
-        raise InputError(f"{source} is not a workbook, so it has no sheets; leave out --sheet")
-    text = decode(content, source)
-    if not text.strip():
-        raise InputError(f"{source} is empty")
-    return text, [text_sheet(text, source)]
-
-
-def _named(header: Sequence[str], name: str | int) -> list[int]:
-    """The columns that the user may mean: by name, by a part of it, or by number from 1."""
-    wanted = str(name).strip().casefold()
-    names = [cell.strip().casefold() for cell in header]
-    if wanted.isdecimal() and len(wanted) < 6 and (isinstance(name, int) or wanted not in names):
-        return [int(wanted) - 1] if 0 < int(wanted) <= len(header) else []
-    return (
-        [i for i, cell in enumerate(names) if cell == wanted]
-        or [i for i, cell in enumerate(header) if key(cell) == key(wanted) != ""]
-        or [i for i, cell in enumerate(names) if wanted and wanted in cell and len(cell) > 20]
-    )
-
-
-def _candidates(header: Sequence[str], layout: Layout, reading: Reading) -> dict[str, list[int]]:
-    found = {role: _named(header, name) for role, name in reading.columns.items() if role in layout.roles}
-    taken = {at for places in found.values() for at in places}
-    keys = ["" if at in taken else key(cell[:300]) for at, cell in enumerate(header)]
-    for role, names in layout.roles.items():
-        for pattern in map(re.compile, () if role in found else names.split()):
-            if places := [at for at, name in enumerate(keys) if name and pattern.fullmatch(name)]:
-                found[role] = places
-                keys = ["" if at in places else name for at, name in enumerate(keys)]
-                break
-    return {role: places for role, places in found.items() if places}
-
-
-def _header(sheet: Sheet, layout: Layout, reading: Reading) -> int | None:
-    """The index of the row with most known names among those with enough; -1 if the rows have no header."""
-    head = sheet.head()
-    scores = {}
-    for index, (_, cells) in enumerate(head[:50]):
-        roles = _candidates(cells, layout, reading)
-        if layout.complete(roles):
-            scores[index] = (len(roles), -sum(map(numbers.is_number, cells)), sum(map(bool, cells)))
-    if not scores:
-        return None
-    best = max(scores, key=lambda index: scores[index])
-    by_number = reading.columns and all(str(name).isdecimal() for name in reading.columns.values())
-    if by_number and not any(_candidates(head[best][1], layout, Reading())):
-        data = (i for i, (_, cells) in enumerate(head) if any(map(numbers.is_number, cells)))
-        return next(data, 1) - 1
-    return best
-
-
-def _is_units(cells: Sequence[str]) -> bool:
-    words = [cell.strip().lower() for cell in cells if cell.strip()]
-    known = {*numbers.UNITS, "%", "-", "cells", "count", "counts", "n", "#", "unit", "units"}
-    return all(word in known or _BRACKETS.fullmatch(word) for word in words)
-
-
-def _body(sheet: Sheet, header: list[str], rows: list[Row]) -> list[Row]:
-    """Without comments, repeats of the header and summaries at the foot."""
-    rows = [
-        row
-        for row in rows
-        if row[1] != header and not (row[1][0].startswith("#") and row[1][0][1:2] in ("", " ", "#"))
-    ]
-    while rows and _SUMMARY.fullmatch(label := next(filter(None, map(str.strip, rows[-1][1])))):
-        warnings.warn(f"{sheet.source}, row {rows.pop()[0]}: skipped the summary {label!r}", stacklevel=2)
-    if sheet.delimiter:
-        for number, cells in rows:
-            if len(cells) > len(header) and "".join(cells[len(header) :]).strip():
-                raise InputError(
-                    f"{sheet.source}, row {number}: {len(cells)} cells under {len(header)} column names; "
-                    f"quote any cell that contains {sheet.delimiter!r}, or name every column"
-                )
-    return rows
-
-
-def _select(table: Table, name: str, wanted: object) -> Table:
-    places = _named(table.header, name)
-    if len(places) != 1:
-        raise unknown("column", name, filter(None, table.header))
-    cells = replace(table, roles={"": places[0]}).text("")
-    spelling = str(wanted).strip().casefold().removesuffix(".0")
-    chosen = np.array([cell.casefold().removesuffix(".0") == spelling for cell in cells])
-    if not chosen.any():
-        raise unknown(f"value of {name}", str(wanted), list(dict.fromkeys(cells))[:20])
-    return table.keep(chosen)
-
-
-def as_table(sheet: Sheet, start: int, layout: Layout, reading: Reading) -> Table:
-    """The table whose header is the sheet's row of index `start`, or -1 for none."""
-    rows = list(islice(sheet.rows(), max(start, 0), MAX_ROWS + 100))
-    if len(rows) > MAX_ROWS + 1:
-        raise too_many_rows(sheet.source)
-    names = rows.pop(0)[1] if start >= 0 else [f"column {at + 1}" for at in range(len(rows[0][1]))]
-    header = [" ".join(cell.split()) for cell in names]
-    if rows and _is_units(rows[0][1]):
-        for at, unit in enumerate(rows.pop(0)[1][: len(header)]):
-            header[at] += f" ({unit.strip(' ()[]')})" if unit.strip(" -") else ""
-    for role, name in reading.columns.items():
-        if role not in layout.roles:
-            raise unknown("column role", role, layout.roles)
-        if not _named(header, name):
-            raise unknown(f"column of {sheet.source}", str(name), filter(None, header))
-    roles = _candidates(header, layout, reading)
-    for role, places in roles.items():
-        if len(places) > 1:
-            listed = " and ".join(f"{at + 1} ({header[at]!r})" for at in places[:4])
-            raise InputError(
-                f"{sheet.source}: the {role} could be in columns {listed}; choose with --column {role}=NUMBER"
-            )
-    chosen = {role: places[0] for role, places in roles.items()}
-    table = Table(sheet.source, header, _body(sheet, names, rows), chosen, sheet.delimiter, reading.decimal)
-    if not table.rows:
-        raise InputError(f"{sheet.source} has column names but no rows of data")
-    for column, wanted in reading.where.items():
-        table = _select(table, column, wanted)
-    return table
-
-
-def find_table(sheets: Sequence[Sheet], layout: Layout, reading: Reading) -> Table | None:
-    """The first table of this layout in the sheets."""
-    found = [(sheet, start) for sheet in sheets if (start := _header(sheet, layout, reading)) is not None]
-    if len(found) > 1:
-        others = ", ".join(sheet.source.rpartition(", sheet ")[2] for sheet, _ in found[1:])
-        warnings.warn(f"read {found[0][0].source}; for {others}, use --sheet", stacklevel=2)
-    return as_table(*found[0], layout, reading) if found else None
-
-
-def not_found(sheets: Sequence[Sheet], layout: Layout, reading: Reading) -> InputError:
-    """The error for sheets without the table, which shows the likeliest header."""
-    for role in reading.columns:
-        if role not in layout.roles:
-            return unknown("column role", role, layout.roles)
-    rows = [(sheet, cells) for sheet in sheets for _, cells in sheet.head()[:50]]
-    if not rows:
-        return InputError(f"{sheets[0].source if sheets else 'the workbook'} is empty")
-    sheet, cells = max(rows, key=lambda row: (len(_candidates(row[1], layout, reading)), len(row[1])))
-    names = [cell.strip()[:40] for cell in cells if cell.strip()]
-    for name in reading.columns.values():
-        if not _named(cells, name):
-            return unknown(f"column of {sheet.source}", str(name), names)
-    return InputError(
-        f"{sheet.source} needs {layout.needs}, but its columns seem to be {', '.join(map(repr, names[:15]))}; "
-        f"name them with --column ROLE=NAME, where ROLE is one of {', '.join(layout.roles)}"
-    )

@@ -57,8 +57,8 @@ def read_trackmate(text: str, source: str, clock: Clock) -> Lineage:
     for before, spot in edges:
         if earlier.setdefault(spot, before) != before:
             raise InputError(
-                f"{source}, spot {spot}: two tracks merge in frame {model.frames[spot]}, so this is no family "
-                "tree; remove one link, or track without merging"
+                f"{source}, spot {spot}: two tracks merge in frame {model.frames[spot]}, so this is no "
+                "family tree; remove one link, or track without merging"
             )
     spots = list(dict.fromkeys(spot for edge in edges for spot in edge))
     if left_out := len(model.frames) - len(spots):

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from avgen.data.headers import Layout, Reading, as_table, load
 from avgen.data.numbers import is_number
 from avgen.data.pedigree import Pedigree, assemble, link, tidy
 from avgen.data.sheets import Sheet
-from avgen.data.table import Layout, Reading, Table, as_table, load
+from avgen.data.table import Table
 from avgen.data.text import FilePath
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.lineage import Fate, Floats, Lineage, daughter_counts, path_sums
@@ -73,8 +74,8 @@ def check_frames(cells: Pedigree, first: Floats, last: Floats) -> None:
     cells.refuse(
         (cells.parent >= 0) & (first <= last[cells.parent]),
         lambda i: (
-            f"starts in frame {first[i]:g}, but its parent {cells.names[cells.parent[i]]!r} lasts until frame "
-            f"{last[cells.parent[i]]:g}; a parent must end first"
+            f"starts in frame {first[i]:g}, but its parent {cells.names[cells.parent[i]]!r} lasts until "
+            f"frame {last[cells.parent[i]]:g}; a parent must end first"
         ),
     )
 

@@ -63,8 +63,8 @@ class DesignResult(Stored, Displayed):
 
     def blocks(self) -> Sequence[Block]:
         aim = rich(
-            "With {lifetime}, {offspring} and {label}, the average generation at time {time} is {generation}. "
-            "To estimate it within {accuracy} generations in {confidence} of experiments:",
+            "With {lifetime}, {offspring} and {label}, the average generation at time {time} is "
+            "{generation}. To estimate it within {accuracy} generations in {confidence} of experiments:",
             **{name: Code(text) for name, text in self.model.items()},
             time=as_given(self.time),
             generation=number(self.generation),
@@ -96,15 +96,15 @@ class DesignResult(Stored, Displayed):
                 "Simulation: ",
                 Badge(self.verdict),
                 f". {percent(trial.within)} of {trial.runs:,} experiments came within the accuracy "
-                f"({percent(trial.low)} to {percent(trial.high)}, at 99.8%), and {trial.without_label:,} had no "
-                "labelled cell.",
+                f"({percent(trial.low)} to {percent(trial.high)}, at 99.8%), and {trial.without_label:,} "
+                "had no labelled cell.",
             )
         ]
         if trial.until < self.time:
             said.append(
-                f"Every cell was simulated to time {trial.until:g}, by which {percent(trial.variance_share)} of the "
-                "progenitors' variance has arisen; from there the labelled fraction followed the model's moments. "
-                "--max-cells moves that time."
+                f"Every cell was simulated to time {trial.until:g}, by which "
+                f"{percent(trial.variance_share)} of the progenitors' variance has arisen; from there the "
+                "labelled fraction followed the model's moments. --max-cells moves that time."
             )
         return said
 

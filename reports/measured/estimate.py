@@ -124,7 +124,8 @@ class EstimateResult(Stored, Displayed):
         if not self.label:
             return [_table(sizes, "The mean generation that the dye shows:")]
         caption = rich(
-            "The one-point estimate of the average generation, under {label} with p = {p} and the factor {factor}:",
+            "The one-point estimate of the average generation, under {label} with p = {p} and the factor "
+            "{factor}:",
             label=Code(self.label),
             p=f"{self.p:.6g}",
             factor=f"{self.factor:.6g}",

@@ -66,7 +66,8 @@ class TreeResult(Stored, Displayed):
             Table([with_unit("time", self.unit), "Z", "G", "G/Z"], truth),
         ]
         one_point = rich(
-            "The one-point estimate under {label}, p = {p}, factor {factor}; {runs} decorations, seed {seed}:",
+            "The one-point estimate under {label}, p = {p}, factor {factor}; {runs} decorations, seed "
+            "{seed}:",
             label=Code(self.label),
             p=as_given(self.p),
             factor=f"{self.factor:.6g}",

@@ -60,8 +60,8 @@ def try_out(
     """Simulate whole experiments; None if even their progenitors are more than ``max_cells``.
 
     Nearly all of a growing culture's noise arises while it is small, and nearly all of the work later. So
-    cells are simulated as long as the limit allows. From then on the labelled fraction follows its exact mean,
-    with the rest of the derived variance added.
+    cells are simulated as long as the limit allows. From then on the labelled fraction follows its exact
+    mean, with the rest of the derived variance added.
     """
     model, n, p = experiment.model, experiment.progenitors, float(experiment.model.p)
     times = [*(float(f"{t:.3g}") for t in np.geomspace(1e-3, 0.95, 60) * experiment.time), experiment.time]

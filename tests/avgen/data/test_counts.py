@@ -3,7 +3,7 @@ import pytest
 
 from avgen import InputError
 from avgen.data.counts import read_counts
-from avgen.data.table import Reading
+from avgen.data.headers import Reading
 
 CLEAN = "time,labelled,total\n1.5,1900,2000\n3,1800,2000\n"
 pytestmark = pytest.mark.filterwarnings("ignore:.*is not Unicode")

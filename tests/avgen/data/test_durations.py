@@ -2,7 +2,7 @@ import pytest
 
 from avgen import InputError
 from avgen.data.durations import read_durations
-from avgen.data.table import Reading
+from avgen.data.headers import Reading
 from avgen.data.tracks import Clock
 from avgen.theory.model.lineage import Fate
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from avgen import InputError
+from avgen.data.headers import Reading
 from avgen.data.lineage import read_lineage
-from avgen.data.table import Reading
 
 TABLE = "cell,parent,birth,end\nr,,0,2\na,r,2,5\nb,r,2,9\nc,a,5,9\nd,a,5,7\n"
 TIMES = [0, 2, 4, 5, 7, 8]
@@ -14,8 +14,8 @@ def census(lineage, times=TIMES):
     return np.array(lineage.census(times)).tolist()
 
 
-def trackmate(edges, frames):
-    spots = "".join(f'<Spot ID="{spot}" FRAME="{frame}"/>' for spot, frame in frames.items())
+def trackmate(edges, names, frames):
+    spots = "".join(f'<Spot ID="{spot}" FRAME="{frame}"/>' for spot, frame in zip(names, frames, strict=True))
     links = "".join(f'<Edge SPOT_SOURCE_ID="{a}" SPOT_TARGET_ID="{b}"/>' for a, b in edges)
     return f'<TrackMate>{spots}<Track TRACK_ID="0">{links}</Track></TrackMate>'
 
@@ -36,7 +36,7 @@ def trackmate(edges, frames):
         "#NEXUS\nbegin trees;\ntree one = [&R] ((c:4,d:2):3,b:7):2;\nend;",
         "1 0 1 0\n2 2 4 1\n3 2 3 1\n6 6 8 3\n4 5 8 2\n5 5 6 2\n",
         "cell,time\nP0,0\nP0,1\nAB,2\nAB,4\nP1,2\nP1,8\nABa,5\nABa,8\nABp,5\nABp,6\n",
-        trackmate(["ra", "rb", "bB", "ac", "da", "cC", "dD"], dict(r=0, a=2, b=2, B=8, c=5, d=5, C=8, D=6)),
+        trackmate(["ra", "rb", "bB", "ac", "da", "cC", "dD"], "rabBcdCD", [0, 2, 2, 8, 5, 5, 8, 6]),
     ],
 )
 def test_one_tree_in_every_format(write, content):
@@ -68,7 +68,7 @@ def test_forests_frames_and_columns_in_memory(write):
         ("(a:1,b):1;", "no branch length"),
         ("((a:1,b:1):1;", "do not balance"),
         ("1 0 1 0\n2 2 4 9\n", "row 2: .* orphan"),
-        (trackmate(["ac", "bc"], dict(a=0, b=0, c=1)), "merge"),
+        (trackmate(["ac", "bc"], "abc", [0, 0, 1]), "merge"),
         ("<TrackMate><Spot", "damaged XML"),
         ('<!DOCTYPE x [<!ENTITY a "b">]><TrackMate>&a;</TrackMate>', "entities"),
     ],
