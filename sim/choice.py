@@ -16,6 +16,7 @@ Integers = NDArray[np.int64]
 
 SLOT_BITS = 12
 SLOTS = 1 << SLOT_BITS
+REST = -1
 ZOOM = 2.0**-10
 """A uniform number below this is drawn again on that smaller scale."""
 
@@ -29,9 +30,13 @@ def fine_uniform(rng: np.random.Generator, size: int) -> Floats:
     return numbers
 
 
+def random_slots(rng: np.random.Generator, size: int) -> NDArray[np.uint16]:
+    return rng.integers(1 << 64, size=size // 4 + 1, dtype=np.uint64).view(np.uint16)[:size] & (SLOTS - 1)
+
+
 def fill_slots(chances: Floats) -> tuple[Integers, Floats]:
-    """The whole slots of each chance, and the part of a slot that remains, which is never 0."""
-    whole = np.ceil(chances * SLOTS) - 1
+    """The whole slots of each chance, and what remains: never nothing, so that some slot is left over."""
+    whole = np.maximum(np.ceil(chances * SLOTS) - 1, 0)
     return whole.astype(np.int64), chances * SLOTS - whole
 
 
@@ -39,15 +44,33 @@ def fill_slots(chances: Floats) -> tuple[Integers, Floats]:
 class Choice:
     """A draw of an index in proportion to weights."""
 
+    slots: NDArray[np.int32]
+    """The index that each slot stands for, or `REST`."""
     order: Integers
     levels: Floats
-    """The cumulative chances in that order, which is the rarest first."""
+    """The remainders added up in that order, which is the smallest first, and scaled to end at 1."""
 
     @classmethod
     def of(cls, weights: ArrayLike) -> Self:
-        order = np.argsort(weights, kind="stable")
-        levels = np.cumsum(np.asarray(weights, dtype=float)[order])
-        return cls(order, levels / levels[-1])
+        chances = np.asarray(weights, dtype=float)
+        whole, remainder = fill_slots(chances / chances.sum())
+        slots = np.full(SLOTS, REST, dtype=np.int32)
+        slots[: whole.sum()] = np.repeat(np.arange(len(whole)), whole)
+        order = np.argsort(remainder, kind="stable")
+        levels = np.cumsum(remainder[order])
+        return cls(slots, order, levels / levels[-1])
+
+    def shifted(self, first: int) -> Self:
+        """The same draw, with indices that start at ``first``."""
+        return type(self)(
+            self.slots + (self.slots != REST) * np.int32(first), self.order + first, self.levels
+        )
+
+    def draw_rest(self, rng: np.random.Generator, size: int) -> Integers:
+        return self.order[np.searchsorted(self.levels, fine_uniform(rng, size), side="right")]
 
     def draw(self, rng: np.random.Generator, size: int) -> Integers:
-        return self.order[np.searchsorted(self.levels, fine_uniform(rng, size), side="right")]
+        drawn = self.slots[random_slots(rng, size)].astype(np.int64)
+        waiting = np.flatnonzero(drawn == REST)
+        drawn[waiting] = self.draw_rest(rng, len(waiting))
+        return drawn

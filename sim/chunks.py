@@ -6,7 +6,9 @@ of the cells.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import metadata
 
 import numpy as np
 
@@ -61,15 +63,26 @@ class Job:
         return Tally.empty(runs, len(self.clock), int(self.generations))
 
 
+def versions() -> dict[str, str]:
+    """What must be the same wherever chunks of one simulation run."""
+    return {"avgen": metadata.version("avgen"), "numpy": ".".join(np.__version__.split(".")[:2])}
+
+
+def _engine(name: str) -> Callable[..., None]:
+    if name == "numpy":
+        return twin.grow
+    from avgen.sim.compiled.engine import grow
+
+    return grow
+
+
 def _shard(job: Job, run: int, shard: int, tally: Tally) -> Founders:
-    """A share of the first generation that is large enough to share. The first shard counts what came before."""
-    copies = np.array(job.progenitors)
-    founders = Founders(np.zeros(2), np.arange(2), copies)
+    """A share of the first generation that is large enough. The first shard counts what came before."""
     enough = _CELLS_A_SHARD * job.shards
-    if job.shards == 1 or copies.sum() >= enough:
-        return Founders(founders.births, founders.labels, (copies + shard) // job.shards)
+    if job.shards == 1 or sum(job.progenitors) >= enough:
+        return Founders.newborn(*((count + shard) // job.shards for count in job.progenitors))
     rng, trunk = job.stream(1, run), job.tally(1) if shard else tally
-    (cells,) = twin.founding(founders, 1)
+    (cells,) = twin.founding(Founders.newborn(*job.progenitors), 1)
     while 0 < len(cells) < enough and cells.generation < _LONGEST_TRUNK:
         cells = twin.divide(job.process, job.clock, cells, trunk, rng)
     cells = cells[shard :: job.shards]
@@ -81,9 +94,8 @@ def run_chunk(job: Job, chunk: int, stop: Integers | None = None) -> Tally:
     first = job.first_run(chunk)
     tally = job.tally(min(job.runs_per_chunk, job.runs - first))
     founders = _shard(job, first, chunk % job.shards, tally)
-    grow = twin.grow
     if founders.copies.any():
-        grow(
+        _engine(job.engine)(
             job.process,
             job.clock,
             founders,

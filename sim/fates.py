@@ -5,61 +5,51 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import sympy as sp
 from numpy.typing import NDArray
 
-from avgen.sim.choice import SLOTS, Choice, Floats, Integers, fill_slots
-from avgen.theory.model.pgf import Outcomes, outcomes
-from avgen.theory.model.scenario import Model
-
-REST = -1
-
-
-def offspring_outcomes(model: Model, pgf: sp.Expr) -> Outcomes:
-    return outcomes(pgf, model.values, "the label model")
+from avgen.sim.choice import REST, SLOTS, Choice, Integers, random_slots
 
 
 @dataclass(frozen=True, eq=False)
 class Fates:
     """The outcomes of unlabelled mothers, then those of labelled ones, ready to be drawn."""
 
-    chances: Floats
+    mothers: Integers
+    """The mother's label, 0 or 1."""
     offspring: Integers
     labelled: Integers
     """How many of the offspring are labelled."""
+    choices: tuple[Choice, ...]
+    """Of an outcome, by the mother's label."""
     slots: NDArray[np.int32]
-    """By the mother's label and a random slot, the outcome or `REST`."""
-    rests: tuple[Choice, ...]
-    """By the mother's label, the outcome where the slot says `REST`."""
+    """The slots of both choices, end to end."""
+    mean: float
+    """The mean number of offspring, which a neutral label does not change."""
 
     @classmethod
     def of(cls, tables: Sequence[Mapping[tuple[int, int], float]]) -> Self:
-        slots, rests = np.full((2, SLOTS), REST, dtype=np.int32), []
-        pairs: list[tuple[int, int]] = []
-        chances: list[float] = []
-        for label, table in enumerate(tables):
-            own = {pair: chance for pair, chance in table.items() if chance > 0}
-            scaled = np.array(list(own.values())) / sum(own.values())
-            whole, remainder = fill_slots(scaled)
-            slots[label, : whole.sum()] = len(pairs) + np.repeat(np.arange(len(own)), whole)
-            rest = Choice.of(remainder)
-            rests.append(Choice(len(pairs) + rest.order, rest.levels))
-            pairs += own
-            chances += scaled.tolist()
-        counts = np.array(pairs, dtype=np.int64)
-        return cls(np.array(chances), counts.sum(axis=1), counts[:, 0].copy(), slots, tuple(rests))
-
-    @property
-    def mean(self) -> float:
-        """The mean number of offspring, which a neutral label does not change."""
-        return float(self.chances @ self.offspring) / 2
+        mothers = np.repeat([0, 1], [len(table) for table in tables])
+        counts = np.array([pair for table in tables for pair in table], dtype=np.int64)
+        chances = np.array([chance for table in tables for chance in table.values()])
+        choices = tuple(
+            Choice.of(chances[mothers == label]).shifted(label * len(tables[0])) for label in (0, 1)
+        )
+        slots = np.concatenate([choice.slots for choice in choices])
+        offspring = counts.sum(axis=1)
+        return cls(
+            mothers,
+            offspring,
+            counts[:, 0].copy(),
+            choices,
+            slots,
+            float(chances @ offspring / chances.sum()),
+        )
 
     def draw(self, rng: np.random.Generator, labels: Integers) -> Integers:
         """An outcome for each mother, whose label is 0 or 1."""
-        slot = rng.bit_generator.random_raw(len(labels) // 4 + 1).view(np.uint16)[: len(labels)] % SLOTS
-        drawn = self.slots.take(labels * SLOTS + slot).astype(np.int64)
+        drawn = self.slots.take(labels * SLOTS + random_slots(rng, len(labels))).astype(np.int64)
         waiting = np.flatnonzero(drawn == REST)
-        for label, rest in enumerate(self.rests) if waiting.size else ():
+        for label, choice in enumerate(self.choices) if waiting.size else ():
             mothers = waiting[labels[waiting] == label]
-            drawn[mothers] = rest.draw(rng, len(mothers))
+            drawn[mothers] = choice.draw_rest(rng, len(mothers))
         return drawn

@@ -33,7 +33,7 @@ def log_cells(process: Process, horizon: float) -> float:
             ends, weight = np.repeat(ends, 2), weight - math.log(2)
         due = np.searchsorted(ends, ends[len(ends) // 3], side="right")
         history.append((ends[due - 1], weight + math.log(len(ends)), total))
-        # Every mother gets her share of offspring, so that no noise turns a critical process into a growing one.
+        # Every mother gets her share of offspring, so that no noise makes a critical process grow.
         shares = owed + h * np.arange(due + 1)
         births, owed = np.repeat(ends[:due], np.diff(shares.astype(int))), shares[-1] % 1
         if len(births):

@@ -9,8 +9,9 @@ import numpy as np
 import sympy as sp
 
 from avgen.sim.choice import Floats
-from avgen.sim.fates import Fates, offspring_outcomes
+from avgen.sim.fates import Fates
 from avgen.sim.lifetimes import Sampler, atoms, sampler, time_unit
+from avgen.sim.outcomes import offspring_outcomes
 from avgen.theory.model.balls import evaluate
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.exact import show
@@ -62,7 +63,9 @@ def process_of(model: Model, native: bool = False) -> Process:
     law, unit = model.lifetime, time_unit(model.lifetime)
     identities = [leaf.identity for leaf in leaves(law) if isinstance(leaf, DoubleDensity)]
     name = "; ".join([law.text, *identities, model.offspring.text, model.label.text, f"p = {show(model.p)}"])
-    unlabelled, labelled = (offspring_outcomes(model, pgf) for pgf in (model.unlabelled_pgf, model.label.pgf))
+    unlabelled, labelled = (
+        offspring_outcomes(pgf, model.values) for pgf in (model.unlabelled_pgf, model.label.pgf)
+    )
     return Process(
         name,
         sampler(law, unit, native),

@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev, polynomial
 from avgen.sim.choice import SLOTS, Choice, Floats, Integers, fill_slots
 from avgen.sim.tabulate import Intervals
 
-SLOT_DEGREE = 4
+SLOT_DEGREE = 5
 SLOT_TOLERANCE = 8e-13
 
 _FIT = (1 + chebyshev.chebpts1(SLOT_DEGREE + 1)) / 2

@@ -40,7 +40,7 @@ _INTEGRATE = chebyshev.chebval(
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """With chance ``mass[k]``, the lifetime ``origin[k] + scale[k]·exp(shape[k](x))``, x uniform on (-1, 1)."""
+    """With chance mass[k], the lifetime origin[k] + scale[k]·exp(shape[k](x)) for x uniform on (-1, 1)."""
 
     mass: Floats
     origin: Floats

@@ -17,10 +17,14 @@ class Founders:
     copies: Integers
     generation: int = 0
 
+    @classmethod
+    def newborn(cls, unlabelled: int, labelled: int) -> Self:
+        return cls(np.zeros(2), np.arange(2), np.array([unlabelled, labelled]))
+
 
 @dataclass(eq=False)
 class Tally:
-    """The changes that ending lives make between each time and the one before it. The founders are not in it."""
+    """The changes that ending lives make between each time and the one before. Founders are not in it."""
 
     totals: Integers
     """Of Z, Z⁺ and G, by (quantity, run, time)."""

@@ -1,0 +1,169 @@
+"""A process and an engine's memory as plain arrays, which is all that compiled code can read."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from avgen.sim.choice import REST, SLOTS, Choice, Floats, Integers
+from avgen.sim.compiled.vectors import PACKINGS, WIDTH
+from avgen.sim.fates import Fates
+from avgen.sim.lifetimes import Sampler
+from avgen.sim.table import Table
+
+Words = NDArray[np.uint64]
+
+LANES = 128
+"""Independent random generators that advance side by side."""
+BLOCK = 512
+POOL = 4 * BLOCK
+"""Lifetimes, and slots of fates, are drawn this many at a time."""
+
+FIELD = 27
+"""What a fate changes is one number: offspring + 2^FIELD·(labelled cells gained) + 2^(2·FIELD). One addition
+then counts all three, and a block's sum cannot overflow."""
+ROW = 8
+CHANGE, OFFSPRING = WIDTH, WIDTH + 1
+
+
+class Choices(NamedTuple):
+    """Several `Choice` objects end to end."""
+
+    slots: NDArray[np.int32]
+    starts: Integers
+    order: Integers
+    levels: Floats
+
+
+class Law(NamedTuple):
+    """A `Sampler`."""
+
+    branch_starts: Integers
+    slots: Floats
+    """By (table, slot and coefficient); NaN where the slot stands for the rest."""
+    choices: Choices
+    """Of a part of the rest, for each table; then of the branch."""
+    parts: Floats
+    """A row for each part of a rest: start, width, origin, scale, floor, and the polynomial."""
+
+
+class Offspring(NamedTuple):
+    """A `Fates`, with a short cut for the slots that mean at most `WIDTH` offspring."""
+
+    shortcuts: NDArray[np.uint16]
+    """By label and slot, where the fate's row starts; 0 if it has none."""
+    rows: Integers
+    """In each, the sign bits of the offspring whose label is not the mother's, `CHANGE` and `OFFSPRING`."""
+    choices: Choices
+    offspring: Integers
+    labelled: Integers
+    changes: Integers
+    most: int
+
+
+class Clock(NamedTuple):
+    times: Floats
+    guide: NDArray[np.int32]
+    """Entry j counts the times t with int(t·scale) < j."""
+    scale: float
+
+
+class Space(NamedTuple):
+    lanes: Words
+    """The first word of every lane's state, then the second and the third, then their common counter."""
+    single: Words
+    """The state of one more generator, for the rare draws."""
+    words: Words
+    waiting: Words
+    phase: Floats
+    branches: Integers
+    lifetimes: Floats
+    """A block's room for those left over, and the pool."""
+    fate_words: Words
+    fate_slots: NDArray[np.uint16]
+    """A view of ``fate_words``."""
+    packings: NDArray[np.int32]
+    ends: Floats
+    places: NDArray[np.uint32]
+    changes: Integers
+    sums: Integers
+    """Of a block's changes, by time."""
+    cells: Floats
+    """The stack of cells yet to live."""
+    layers: Integers
+    """For each generation on the stack, where it starts and its number."""
+
+
+def _choices(choices: Sequence[Choice]) -> Choices:
+    return Choices(
+        np.concatenate([choice.slots for choice in choices]),
+        np.cumsum([0, *(len(choice.order) for choice in choices)]),
+        np.concatenate([choice.order for choice in choices]),
+        np.concatenate([choice.levels for choice in choices]),
+    )
+
+
+@lru_cache(maxsize=8)
+def law_arrays(sampler: Sampler) -> Law:
+    parts: list[Floats] = []
+    choices, slots = [], []
+    for table in (phase for branch in sampler.branches for phase in branch):
+        assert isinstance(table, Table), "the numba engine needs a process made with native=False"
+        choices.append(table.choice.shifted(sum(map(len, parts))))
+        k, intervals = table.rest.interval, table.intervals
+        ranges = table.rest.start, table.rest.width, intervals.origin[k], intervals.scale[k], table.floor[k]
+        parts.append(np.column_stack([*ranges, intervals.shape[k]]))
+        slots.append(
+            np.pad(table.slots, [(0, SLOTS - len(table.slots)), (0, 0)], constant_values=np.nan).ravel()
+        )
+    starts = np.cumsum([0, *map(len, sampler.branches)])
+    return Law(
+        starts, np.array(slots), _choices([*choices, sampler.choice]), np.ascontiguousarray(np.vstack(parts))
+    )
+
+
+@lru_cache(maxsize=8)
+def offspring_arrays(fates: Fates) -> Offspring:
+    offspring, labelled, slots = fates.offspring, fates.labelled, fates.slots
+    changes = offspring + ((labelled - fates.mothers) << FIELD) + (1 << 2 * FIELD)
+    small = np.flatnonzero(offspring <= WIDTH)
+    rows = np.zeros((1 + len(small), ROW), np.int64)
+    rows[1:, :WIDTH] = ((np.arange(WIDTH) < labelled[small, None]) ^ fates.mothers[small, None]) << 63
+    rows[1:, CHANGE], rows[1:, OFFSPRING] = changes[small], offspring[small]
+    starts = np.zeros(len(offspring), np.uint16)
+    starts[small] = ROW * np.arange(1, len(rows))
+    shortcuts = starts[slots] * (slots != REST)
+    most = max(int(offspring.max()), 1)
+    return Offspring(shortcuts, rows.ravel(), _choices(fates.choices), offspring, labelled, changes, most)
+
+
+def clock_arrays(times: Floats) -> Clock:
+    cells = min(64 * len(times), 1 << 16)
+    scale = cells / max(times[-1], 1e-300)
+    guide = np.bincount((times * scale).astype(np.int64) + 1, minlength=cells + 2).cumsum(dtype=np.int32)
+    return Clock(times, guide, float(scale))
+
+
+def workspace(rng: np.random.Generator, times: int, most_offspring: int, layers: int) -> Space:
+    """Freshly seeded generators, and room for about this many generations on the stack."""
+    fate_words = np.empty(POOL // 4, np.uint64)
+    return Space(
+        lanes=rng.bit_generator.random_raw(3 * LANES + 1),
+        single=rng.bit_generator.random_raw(4),
+        words=np.empty(POOL, np.uint64),
+        waiting=np.empty(POOL, np.uint64),
+        phase=np.empty(POOL),
+        branches=np.empty(POOL, np.int64),
+        lifetimes=np.zeros(BLOCK + POOL + WIDTH),
+        fate_words=fate_words,
+        fate_slots=fate_words.view(np.uint16),
+        packings=PACKINGS,
+        ends=np.empty(BLOCK + WIDTH),
+        places=np.empty(BLOCK, np.uint32),
+        changes=np.empty(BLOCK, np.int64),
+        sums=np.zeros(times, np.int64),
+        cells=np.empty(BLOCK * (most_offspring + layers)),
+        layers=np.empty((layers, 2), np.int64),
+    )
