@@ -62,7 +62,7 @@ _RATIOS: dict[str, tuple[tuple[str, ...], int, Callable[[Moments, Floats], Float
 AT_TIME = (*MOMENTS, *_RATIOS)
 
 _WORK = 1.5e6
-"""Integrals of polynomials that the coarser solution may take: a few seconds. The finer may take thrice that."""
+"""Integrals of polynomials for the coarser solution: a few seconds' worth. The finer may take thrice that."""
 _TINY = 1e-280
 
 
@@ -88,6 +88,11 @@ class _Run:
     solution: Solution
     generations: Floats
     """Roughly, at each time."""
+
+    @property
+    def missing(self) -> int:
+        """How many of the times were not reached."""
+        return int(np.isnan(self.solution.values[:, 0]).sum())
 
     def moments(self) -> dict[str, Floats]:
         return dict(zip(self.system.names, self.solution.values.T, strict=True))
@@ -118,7 +123,7 @@ def curves(
     with np.errstate(all="ignore"):
         coarse, fine, notes = _solve_twice(model, offspring, wanted, distinct, tolerance)
         values, errors, logs, log_errors = _compare(coarse, fine, names, float(model.p))
-    if np.isnan(fine.solution.values[-1, 0] + coarse.solution.values[-1, 0]):
+    if fine.missing or coarse.missing:
         notes.append("The latest times are too many generations away for the solver's limit on work.")
     elif any(np.isnan(values[name]).any() for name in names):
         notes.append(f"A ratio is left out where the mean number of cells in it is 0 or below {_TINY:.0e}.")
@@ -165,10 +170,10 @@ def _solve_twice(
 
     local, notes = min(max(tolerance / 100, 1e-13), 1e-5), []
     coarse = solve(30 * local, _WORK)
-    while np.isnan(coarse.solution.values[-1, 0]) and local < 1e-7:
-        local *= 1000
-        coarse = solve(30 * local, _WORK)
-        notes = ["The moments have so many kinks, or the times are so late, that accuracy was given up."]
+    for looser in (1e3 * local, 1e6 * local):
+        if coarse.missing and looser < 1e-4 and (other := solve(30 * looser, _WORK)).missing < coarse.missing:
+            local, coarse = looser, other
+            notes = ["The moments have so many kinks, or the times are so late, that accuracy was given up."]
     return coarse, solve(local, 3 * _WORK), notes
 
 
@@ -192,7 +197,11 @@ def _compare(coarse: _Run, fine: _Run, names: Sequence[str], p: float) -> list[d
             value = fine.ratio(name)
             error = 2 * np.abs(coarse.ratio(name) - value) + drift * np.abs(value)
             for part in parts:
-                moved = moments[part] + local[part] + 2e-15 * np.abs(moments[part])
+                moved = (
+                    moments[part]
+                    + local[part]
+                    + 1e-15 * np.sqrt(4 + fine.generations) * np.abs(moments[part])
+                )
                 error += np.abs(fine.ratio(name, moments | {part: moved}) - value)
             alive = np.min([moments[part] for part in "ZP" if part in parts], axis=0) > _TINY
             value = np.where(alive, np.maximum(value, 0), np.nan)

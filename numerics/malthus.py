@@ -58,13 +58,19 @@ def root(transform: Transform, h: arb, start: arb | None = None) -> arb:
     s = start.mid() if start is not None and start > low else _first_guess(transform, h, low)
     for _ in range(_MOST_STEPS):
         series = transform(s, 3)
-        step = -(h * series[0]).log() * series[0] / series[1]
-        if not step.is_finite():
+        step = _newton_step(h, series[0], series[1])
+        # Far from the root L may be too uncertain for balls, as it is near the abscissa in double precision.
+        move = _newton_step(h.mid(), series[0].mid(), series[1].mid()).mid()
+        if not move.is_finite() or s - low < abs(s) * arb(10) ** -transform.digits:
             break
-        if abs(step.mid()) <= step.rad():
+        if abs(move) <= step.rad() and abs(move) < (s - low) / 1000:
             return s + arb(0, 2 * step.abs_upper())
-        s = (s + step if s + step.mid() > low else low + (s - low) / 16).mid()
+        s = (s + move if s + move > low else low + (s - low) / 16).mid()
     return arb.nan()
+
+
+def _newton_step(h: arb, value: arb, slope: arb) -> arb:
+    return -(h * value).log() * value / slope
 
 
 def _first_guess(transform: Transform, h: arb, low: arb) -> arb:

@@ -3,6 +3,8 @@
 The nodes include both ends of a panel, which keeps the method stable on panels many lifetimes wide.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from avgen.numerics.double.densities import Goal
@@ -19,6 +21,14 @@ _EARLY = 1e-3
 
 class _OutOfWork(Exception):
     pass
+
+
+class _Panel(NamedTuple):
+    series: Floats
+    offspring: Floats
+    """B at the nodes."""
+    error: float
+    noise: Floats
 
 
 def _renewed(law: Survival, end: float) -> Kinks:
@@ -41,11 +51,11 @@ def _renewed(law: Survival, end: float) -> Kinks:
 class _Solver:
     def __init__(self, law: Survival, system: System, times: Floats, goal: Goal, work: float) -> None:
         self.law, self.system, self.times, self.goal, self.work = law, system, times, goal, work
-        self.edges = np.zeros(1)
+        self.edges, self.mark = np.zeros(1), (0.0, work)
         # The series of B on the panels that still matter: panels by coefficients by moments.
         self.history = np.empty((0, goal.order, len(system.names)))
 
-    def attempt(self, left: float, right: float) -> tuple[float, tuple[Floats, Floats, float]]:
+    def attempt(self, left: float, right: float) -> tuple[float, _Panel]:
         rule, system = self.law.basis, self.system
         nodes, inside = rule.nodes(left, right)
         weights, work = self.law.weights(nodes, inside, np.append(self.edges, right))
@@ -53,21 +63,22 @@ class _Solver:
         if self.work < 0:
             raise _OutOfWork
         known = (weights[:, :-1].reshape(rule.order, -1) @ self.history.reshape(-1, len(system.names))).T
-        if left < self.law.edges[-1]:
-            known += (system.alive * system.one)[:, None] * self.law(nodes, inside)
+        # Where a moment falls to 0 it is no more precise than the terms that cancel in it.
+        noise = (np.abs(weights[:, :-1, 0]) @ np.abs(self.history[:, 0])).min(axis=0)
+        if inside[0] < self.law.edges[-1]:
+            alive = system.alive * system.one
+            known += alive[:, None] * self.law(nodes, inside)
+            noise += alive * self.law.levels[np.searchsorted(self.law.edges, inside[0], "right") - 1]
         try:
             values, offspring = system.step(known, weights[:, -1] @ rule.to_series.T)
         except np.linalg.LinAlgError:
-            return np.inf, (known * np.nan, known * np.nan, np.inf)
+            values = offspring = known * np.nan
         series, least = values @ rule.to_series, np.abs(values).min(axis=1)
-        floors = _EARLY * system.sizes * system.one * min(1, least[0]) + 1e-290
+        floors = _EARLY * system.sizes * system.one * min(1, least[0]) + 1e-2 * noise + 1e-290
         # An error within one narrow panel is averaged out before the next time that is asked for.
-        following = self.times[
-            min(np.searchsorted(self.times, left * (1 + NUDGE), "right"), len(self.times) - 1)
-        ]
-        share = (right - left) / max(right - left, min(self.law.spread, following - left))
+        share = (right - left) / max(right - left, min(self.law.spread, self.following(left) - left))
         error = float((remainder(series) / (least + floors)).max()) * share
-        return error / self.goal.tolerance, (series, offspring, error)
+        return error / self.goal.tolerance, _Panel(series, offspring, error, noise)
 
     def accept(self, right: float, offspring: Floats, latest: Floats) -> None:
         self.edges = np.append(self.edges, right)
@@ -79,6 +90,17 @@ class _Solver:
         self.edges, self.history = self.edges[old:], self.history[old:]
         if (factors := self.system.rescale(latest)) is not None:
             self.history *= factors
+            # By now growth sets the panels' width, so the cost of the rest can be foreseen.
+            (time, work), self.mark = self.mark, (right, self.work)
+            if time and (work - self.work) * (self.following(right) - right) > 10 * self.work * (
+                right - time
+            ):
+                raise _OutOfWork
+
+    def following(self, time: float) -> float:
+        """The next time that is asked for."""
+        index = np.searchsorted(self.times, time * (1 + NUDGE), "right")
+        return float(self.times[min(index, len(self.times) - 1)])
 
 
 def collocate(law: Survival, system: System, times: Floats, goal: Goal, work: float) -> Solution:
@@ -87,7 +109,7 @@ def collocate(law: Survival, system: System, times: Floats, goal: Goal, work: fl
     end, inside = times[-1] * (1 + 1e-9), times * (1 + NUDGE)
     first, drift = 0, law.error
     try:
-        for left, right, (series, offspring, error) in march(
+        for left, right, (series, offspring, error, noise) in march(
             solver.attempt, _renewed(law, end), min(law.median, end), end, goal.order
         ):
             if not error < 0.01:
@@ -99,11 +121,12 @@ def collocate(law: Survival, system: System, times: Floats, goal: Goal, work: fl
                 solution.values[rows] = (series @ vandermonde(points, goal.order)).T
                 # The left end is a node, where nothing is interpolated.
                 reach = np.minimum(1, goal.order**2 * (1 + points))
-                solution.local_errors[rows] = np.outer(reach, remainder(series)) + 1e-15 * np.abs(series).sum(
-                    axis=1
-                )
+                rounding = 1e-15 * (np.abs(series).sum(axis=1) + noise)
+                solution.local_errors[rows] = np.outer(reach, remainder(series)) + rounding
                 solution.exponents[rows], solution.drift[rows] = system.exponents, drift
             solver.accept(right, offspring, series.sum(axis=1))
     except _OutOfWork:
         pass
+    if times[0] == 0:
+        solution.values[0], solution.local_errors[0] = system.alive, 0
     return solution

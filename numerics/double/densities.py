@@ -131,6 +131,9 @@ def _matrices(order: int) -> tuple[Floats, Floats, Floats]:
 def _first_edges(source: Source, end: float, lag: float) -> Floats:
     margin = max(1e-3 * source.spread, 10 * NARROWEST * (source.median + lag))
     marks = np.unique(source.marks[np.isfinite(source.marks)])
+    # Past the last mark the density could fall to nothing before the first node of one wide panel.
+    last = max(marks[-1] - source.low, margin)
+    marks = np.append(marks, source.low + last * 4.0 ** np.arange(1, np.log2((end - source.low) / last) / 2))
     return np.array([source.low, *marks[(marks > source.low + margin) & (marks < end - margin)], end])
 
 

@@ -1,8 +1,8 @@
 """The renewal equations of the moments, in the order in which they can be solved.
 
 P counts labelled cells and U unlabelled ones. For small p the estimator's variance cancels when it is written
-in P, and for large pt when it is written in U, so both are solved. A name that ends in 0 is the same moment from
-an unlabelled progenitor.
+in P, and for large pt when it is written in U, so both are solved. A name that ends in 0 is the same moment
+from an unlabelled progenitor.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -43,7 +43,8 @@ def stages(moments: Branching, wanted: Collection[str]) -> list[Stage]:
         """The products over two different offspring, of a labelled and of an unlabelled mother."""
         mixed = first[0] * second[1] + first[1] * second[0]
         products = (first[0] * second[0], mixed, first[1] * second[1])
-        return [sum(c * term for c, term in zip(brood[2:], products, strict=True) if c) for brood in broods]
+        terms = [[c * term for c, term in zip(brood[2:], products, strict=True) if c] for brood in broods]
+        return [sum(own, 0 * mixed) for own in terms]
 
     def typed(M: Moments, name: str) -> tuple[Floats, Floats]:
         return (M["Z"], M["Z"]) if name == "Z" else (M[name], M.get(name + "0", 0 * M[name]))

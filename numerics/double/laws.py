@@ -74,7 +74,7 @@ def _continuous(law: Density | DoubleDensity, lag: float, goal: Goal) -> Surviva
 
 
 def _from_values(edges: Floats, values: Floats, atoms: tuple[Floats, Floats]) -> tuple[Floats, ...]:
-    """A law's first five fields from S at the nodes of each panel, made to jump at the atoms and nowhere else."""
+    """A law's first five fields from S at each panel's nodes, made to jump at the atoms and nowhere else."""
     times, masses = atoms
     if len(times) > _MOST_ATOMS:
         raise InputError(f"the lifetime takes more than {_MOST_ATOMS} values: use fewer, or a density")

@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev, legendre
 from avgen.theory.model.lineage import Floats
 
 NUDGE = 1e-13
-"""Times this close, relatively, are the same time: it tells the two sides of a jump apart despite rounding."""
+"""Times this close, relatively, are the same: it tells the two sides of a jump apart despite rounding."""
 NARROWEST = 1e-11
 """The least width of a panel, relative to its position."""
 
@@ -111,9 +111,9 @@ def march(
 ) -> Iterator[tuple[float, float, Result]]:
     """Cover [0, end] with panels. ``attempt(left, right)`` gives its error over the tolerance, and a result.
 
-    A panel that fails is cut at its worst kink, or else shrunk, so panels grade themselves toward singularities.
+    A panel that fails is cut at its worst kink, or else shrunk, which grades panels toward singularities.
     """
-    left = 0.0
+    left = origin = 0.0
     while left < end:
         least = NARROWEST * left + 1e-100
         right = end if left + 1.1 * width > end else left + max(width, least)
@@ -137,5 +137,9 @@ def march(
             failed, cut = (span, excess), False
             right = left + max(least, span * min(0.75, max(1e-4, 0.9 * excess ** (-1 / power))))
         yield left, right, result
-        growth = min(3, max(0.9, 0.9 * (excess + 1e-30) ** (-2.5 / order)))
+        # While the panels move away from a singularity, each may be a multiple of the last.
+        boldness = 2.5 if 2 * span > right - origin else 1
+        growth = min(3, max(0.9, 0.95 * (excess + 1e-30) ** (-boldness / order)))
+        if kinks.worst(right * (1 - 20 * NUDGE), right * (1 + 20 * NUDGE)) is not None:
+            origin = right
         left, width = right, max(span * growth, width if cut else 0)

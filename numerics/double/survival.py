@@ -50,7 +50,7 @@ class Survival:
         return np.where(found == panel, self.levels[panel] - drops, found < 0)
 
     def weights(self, times: Floats, inside: Floats, edges: Floats) -> tuple[Floats, int]:
-        """W[i, j, k] = ∫ T_k(t_i - x on panel j) dP(τ ≤ x) for the panels with these edges, and the work done.
+        """W[i, j, k] = ∫ T_k(t_i - x on panel j) dP(τ ≤ x) for panels with these edges, and the work done.
 
         Between the edges of either side both factors are polynomials, which Gauss's rule integrates.
         """
