@@ -58,7 +58,7 @@ class _Solver:
     def attempt(self, left: float, right: float) -> tuple[float, _Panel]:
         rule, system = self.law.basis, self.system
         nodes, inside = rule.nodes(left, right)
-        weights, work = self.law.weights(nodes, inside, np.append(self.edges, right))
+        weights, work = self.law.weights(nodes, inside, np.concatenate((self.edges, [right])))
         self.work -= work + _OVERHEAD
         if self.work < 0:
             raise _OutOfWork
@@ -68,7 +68,7 @@ class _Solver:
         if inside[0] < self.law.edges[-1]:
             alive = system.alive * system.one
             known += alive[:, None] * self.law(nodes, inside)
-            noise += alive * self.law.levels[np.searchsorted(self.law.edges, inside[0], "right") - 1]
+            noise += alive * self.law.levels[self.law.edges.searchsorted(inside[0], "right") - 1]
         try:
             values, offspring = system.step(known, weights[:, -1] @ rule.to_series.T)
         except np.linalg.LinAlgError:
@@ -81,10 +81,10 @@ class _Solver:
         return error / self.goal.tolerance, _Panel(series, offspring, error, noise)
 
     def accept(self, right: float, offspring: Floats, latest: Floats) -> None:
-        self.edges = np.append(self.edges, right)
+        self.edges = np.concatenate((self.edges, [right]))
         self.history = np.concatenate((self.history, (offspring @ self.law.basis.to_series).T[None]))
-        old = np.searchsorted(self.edges[1:], right - self.law.edges[-1] * (1 + 1e-9))
-        if self.goal.h > 1:
+        old = self.edges[1:].searchsorted(right - self.law.edges[-1] * (1 + 1e-9))
+        if self.goal.h > 1 and len(self.history) > 8:
             # A growing population forgets its past, however heavy the tail.
             old = max(old, np.argmin((np.abs(self.history[:, 0]) < 1e-18 * np.abs(latest)).all(axis=1)))
         self.edges, self.history = self.edges[old:], self.history[old:]
@@ -92,14 +92,13 @@ class _Solver:
             self.history *= factors
             # By now growth sets the panels' width, so the cost of the rest can be foreseen.
             (time, work), self.mark = self.mark, (right, self.work)
-            if time and (work - self.work) * (self.following(right) - right) > 10 * self.work * (
-                right - time
-            ):
+            pace = (work - self.work) / (right - time)
+            if time and pace * (self.following(right) - right) > 10 * self.work:
                 raise _OutOfWork
 
     def following(self, time: float) -> float:
         """The next time that is asked for."""
-        index = np.searchsorted(self.times, time * (1 + NUDGE), "right")
+        index = self.times.searchsorted(time * (1 + NUDGE), "right")
         return float(self.times[min(index, len(self.times) - 1)])
 
 
@@ -110,7 +109,7 @@ def collocate(law: Survival, system: System, times: Floats, goal: Goal, work: fl
     first, drift = 0, law.error
     try:
         for left, right, (series, offspring, error, noise) in march(
-            solver.attempt, _renewed(law, end), min(law.median, end), end, goal.order
+            solver.attempt, _renewed(law, end), min(1.5 * law.median, end), end, goal.order
         ):
             if not error < 0.01:
                 break

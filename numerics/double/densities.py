@@ -66,8 +66,10 @@ def _scipy_source(law: Any) -> Source:
     def density(left: Floats, right: Floats, shares: Floats) -> Floats:
         return law.pdf(left[:, None] + (right - left)[:, None] * shares)
 
+    @lru_cache(maxsize=256)
     def mass(left: float, right: float) -> float:
-        return float(law.cdf(right) - law.cdf(left) if right <= median else law.sf(left) - law.sf(right))
+        first, second = law.cdf([right, left]) if right <= median else law.sf([left, right])
+        return float(first - second)
 
     return Source(
         low, high, quantiles[[0, 2, 4, 5]], median, float(quantiles[3] - quantiles[1]), density, mass
@@ -159,7 +161,7 @@ def fit(source: Source, lag: float, goal: Goal) -> tuple[Floats, Floats, float]:
     starts, drops = np.empty(0), np.empty((0, goal.order))
     while len(left):
         values = source.density(left, right, shares) * ((right - left) / 2)[:, None]
-        series = np.nan_to_num(values[:, :-2], posinf=0) @ to_series
+        series = np.where(values < np.inf, values, 0)[:, :-2] @ to_series
         new = series @ to_drops
         outer = np.array((series @ (-1.0) ** np.arange(goal.order), series.sum(axis=1)))
         inner = np.array((left > source.low, right < source.high))

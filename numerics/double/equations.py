@@ -6,7 +6,7 @@ from an unlabelled progenitor.
 """
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,7 +35,9 @@ class Stage:
 def stages(moments: Branching, wanted: Collection[str]) -> list[Stage]:
     """The stages that the wanted moments need."""
     h, v = float(moments.h), float(moments.v)
-    broods = [tuple(map(float, astuple(brood))) for brood in (moments.labelled, moments.unlabelled)]
+    broods = [
+        [float(c) for c in (b.x, b.y, b.xx, b.xy, b.yy)] for b in (moments.labelled, moments.unlabelled)
+    ]
     total, both = np.array([[h]]), np.array([brood[:2] for brood in broods])
     loss, regain = both[0, 1], both[1, 0]
 
@@ -140,6 +142,8 @@ class System:
 
     def rescale(self, latest: Floats) -> Floats | None:
         """Change the scale if these moments have grown large, and return the factor for each moment."""
+        if not latest.max() > 2.0**100:
+            return None
         sizes = np.array([latest[self.names.index(name)] if name in self.names else 0 for name in "ZP"])
         if not sizes.max() > 2.0**100:
             return None

@@ -45,20 +45,23 @@ def basis(order: int) -> Basis:
     nodes = chebyshev.chebpts2(order)
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, order - 1)).T
     derivative = np.pad(chebyshev.chebder(np.eye(order), axis=1), ((0, 0), (0, 1)))
-    return Basis(order, (1 + nodes) / 2, to_series, derivative, *legendre.leggauss(3 * order // 4 + 1))
+    return Basis(order, (1 + nodes) / 2, to_series, derivative, *legendre.leggauss(order // 2 + 3))
 
 
 def order_for(tolerance: float) -> int:
-    return min(26, max(8, round(-2 * math.log10(tolerance))))
+    return round(10 - 1.2 * math.log10(tolerance))
 
 
 def vandermonde(points: Floats, order: int) -> Floats:
     """T_k at the points, with k along a new first axis."""
     table = np.empty((order, *points.shape))
-    table[0], table[1], twice = 1, points, 2 * points
-    for k in range(2, order):
-        np.multiply(twice, table[k - 1], out=table[k])
-        table[k] -= table[k - 2]
+    table[0], table[1], m = 1, points, 1
+    while m < order - 1:
+        # T(m + k) = 2 T(m) T(k) - T(m - k) doubles the table at each step.
+        count = min(m, order - 1 - m)
+        new = np.multiply(2 * table[m], table[1 : count + 1], out=table[m + 1 : m + count + 1])
+        new -= table[m - count : m][::-1]
+        m += count
     return table
 
 

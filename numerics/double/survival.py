@@ -43,16 +43,17 @@ class Survival:
 
     def __call__(self, times: Floats, inside: Floats | None = None) -> Floats:
         """S at the times. At a jump, on the side where ``inside`` lies."""
-        found = np.searchsorted(self.edges, times if inside is None else inside, "right") - 1
+        found = self.edges.searchsorted(times if inside is None else inside, "right") - 1
         panel = np.minimum(np.maximum(found, 0), len(self.levels) - 1)
         angles = np.arccos(local(times - self.edges[panel], self.widths[panel]))
-        drops = (np.cos(angles[..., None] * np.arange(self.basis.order)) * self.drops[panel]).sum(axis=-1)
+        drops = np.vecdot(np.cos(angles[..., None] * np.arange(self.basis.order)), self.drops[panel])
         return np.where(found == panel, self.levels[panel] - drops, found < 0)
 
     def weights(self, times: Floats, inside: Floats, edges: Floats) -> tuple[Floats, int]:
         """W[i, j, k] = ∫ T_k(t_i - x on panel j) dP(τ ≤ x) for panels with these edges, and the work done.
 
-        Between the edges of either side both factors are polynomials, which Gauss's rule integrates.
+        Between the edges of either side both factors are polynomials. Gauss's rule integrates their product,
+        but for terms that are smaller than the last of either series.
         """
         rule, widths, count = self.basis, edges[1:] - edges[:-1], len(edges) - 1
         cuts = np.empty((len(times), len(edges) + len(self.edges)))
@@ -62,8 +63,8 @@ class Survival:
         cuts.sort(axis=1)
         row, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
         ends, at = np.array((cuts[row, column], cuts[row, column + 1])), times[row]
-        own = np.searchsorted(self.edges, ends[0], "right") - 1
-        other = np.minimum(np.maximum(np.searchsorted(edges, at - (ends[0] + ends[1]) / 2), 1), count) - 1
+        own = self.edges.searchsorted(ends[0], "right") - 1
+        other = np.minimum(np.maximum(edges.searchsorted(at - (ends[0] + ends[1]) / 2), 1), count) - 1
         spans = np.array(
             (local(ends - self.edges[own], self.widths[own]), local(at - edges[other] - ends, widths[other]))
         )
@@ -76,7 +77,7 @@ class Survival:
         if len(self.atom_times):
             births = inside[:, None] - self.atom_times
             row, atom = np.nonzero((births >= edges[0]) & (births < edges[-1]))
-            other = np.searchsorted(edges, births[row, atom], "right") - 1
+            other = edges.searchsorted(births[row, atom], "right") - 1
             points = local(times[row] - edges[other] - self.atom_times[atom], widths[other])
             terms = np.vstack((terms, (vandermonde(points, rule.order) * self.atom_masses[atom]).T))
             slots = np.append(slots, row * count + other)
