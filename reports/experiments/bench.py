@@ -17,6 +17,8 @@ from avgen.theory.model.scenario import Model
 class Sizes:
     families: int = 10_000
     """For each lifetime law and each p."""
+    young_families: int = 100_000
+    """Further ones that stop early. With a small p, means rest on rare losses in the first divisions."""
     t1: int = 200
     t2: int = 250
     late_p: float = 1e-3
@@ -29,8 +31,8 @@ class Sizes:
 
 
 FULL = Sizes()
-# Cells multiply by 35 in the last 70 hours. Stopping early keeps every sample size, and so the power.
-QUICK = Sizes(t1=145, t2=180, late_p=1e-2)
+# Cells multiply by 20 in the last 60 hours. Stopping early keeps every sample size, and so the power.
+QUICK = Sizes(t1=150, t2=190, late_p=1e-2)
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Bench:
             self.progress(stage, done)
 
     def simulate(self, stage: str, model: Model, times: Sequence[float], runs: int, **options: Any) -> Sample:
-        """A sample that is independent of those with another ``stage``, which names it in the progress bar."""
+        """A sample independent of those with another ``stage``, which names it in the progress bar."""
         return simulate(
             model,
             times,

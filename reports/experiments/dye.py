@@ -1,4 +1,4 @@
-"""Section 7 of the paper: Figure 7, the dye and FACS experiment that measures p and then checks the estimate."""
+"""Section 7: Figure 7, the dye and FACS experiment that measures p and then checks the estimate."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ _FIRST, _SECOND = 10, 40
 _GATES = (3, 4)
 """The generations n for which both n and n + 1 hold many cells at the second time."""
 
-# The paper's signals are illustrative, and so are these. A gate's edge is 5 standard deviations from its peak.
+# The paper's signals are illustrative, and so are these. Gates end 5 standard deviations from a peak.
 _DYE, _DYE_NOISE = 1e5, 0.07
 _BFP, _BACKGROUND, _BFP_NOISE = 1e4, 1e2, 0.35
 _DOTS = 1_000
@@ -103,10 +103,11 @@ def _figure(repeats: _Repeats, theory: Floats, seed: int) -> Figure:
         Panel(marks, Axis("time", "h"), Axis("average generation"), rich("Validation with the measured $p$")),
     ]
     caption = rich(
-        f"The paper's Figure 7(b) to (d), for the first of the simulated experiments. (a, b) {_DOTS:,} of the cells, "
-        "with illustrative noise; grey lines are the gates, and generation 0 is on the right. (c) The gates with at "
-        f"least {_DOTS:,} cells. Generation 1 at {_FIRST} h gives $p$ = {repeats.measured_p[0]:.4f}. (d) The estimate "
-        "with that $p$; the band is over the repeats, each with its own measured $p$."
+        f"The paper's Figure 7(b) to (d), for the first of the simulated experiments. (a, b) {_DOTS:,} of "
+        "the cells, with illustrative noise; grey lines are the gates, and generation 0 is on the right. "
+        f"(c) The gates with at least {_DOTS:,} cells. Generation 1 at {_FIRST} h gives $p$ = "
+        f"{repeats.measured_p[0]:.4f}. (d) The estimate with that $p$; the band is over the repeats, each "
+        "with its own measured $p$."
     )
     return Figure("paper-figure-7", panels, caption)
 
@@ -140,7 +141,8 @@ def _statements(repeats: _Repeats) -> list[Statement]:
             "Later generations give the same $p$, although cells die",
             [
                 Within(
-                    rf"At {_SECOND} h, the median of $1 - \mathrm{{BFP}}^+(n+1)/\mathrm{{BFP}}^+(n)$, over $p$,",
+                    rf"At {_SECOND} h, the median of $1 - \mathrm{{BFP}}^+(n+1)/\mathrm{{BFP}}^+(n)$, over "
+                    "$p$,",
                     {f"$n$ = {n}": median(repeats.loss(_SECOND, n) / P) for n in _GATES},
                     0.8,
                     1.2,
@@ -153,8 +155,8 @@ def _statements(repeats: _Repeats) -> list[Statement]:
             "With the measured $p$, the estimate agrees with the average generation from the dye",
             [Within(f"The median of their ratio at {_TIMES[-1]} h", {"": median(agreement)}, 0.95, 1.05)],
             remark=rich(
-                f"In 90% of single experiments the ratio is between {low:.2f} and {high:.2f}, mainly through the "
-                "error in $p$, so one experiment often agrees less well than the paper's."
+                f"In 90% of single experiments the ratio is between {low:.2f} and {high:.2f}, mainly "
+                "through the error in $p$, so one experiment often agrees less well than the paper's."
             ),
         ),
     ]
@@ -169,10 +171,10 @@ def dye_section(bench: Bench, budget: float) -> Section:
     repeats = _Repeats(sample.by_generation, sample.labelled_by_generation)
     theory = curves(model, times, names=("generation_mean",), tolerance=1e-8).values["generation_mean"]
     introduction = rich(
-        f"In this simulated experiment {CELLS:,} BFP+ cells are stained with a dye that halves at each division. "
-        f"They have the lognormal lifetimes and the deaths of Section 5, and lose BFP with $p$ = {P}. The gates are "
-        f"taken to read each cell's generation without error. The paper shows one experiment; we repeat it {count} "
-        "times, since one cannot tell a bias from chance."
+        f"In this simulated experiment {CELLS:,} BFP+ cells are stained with a dye that halves at each "
+        "division. They have the lognormal lifetimes and the deaths of Section 5, and lose BFP with $p$ = "
+        f"{P}. The gates are taken to read each cell's generation without error. The paper shows one "
+        f"experiment; we repeat it {count} times, since one cannot tell a bias from chance."
     )
     blocks = [
         Paragraph(introduction),

@@ -1,4 +1,4 @@
-"""Section 6.1 of the paper: Figure 5, a measured lineage decorated with random labels."""
+"""Section 6.1: Figure 5, a measured lineage decorated with random labels."""
 
 from dataclasses import dataclass, replace
 
@@ -9,7 +9,7 @@ from avgen.numerics.decoration import expected_log_fraction, expected_unlabelled
 from avgen.numerics.estimators import one_point
 from avgen.reports.document import Block, Paragraph, Section
 from avgen.reports.experiments.bench import Bench
-from avgen.reports.experiments.quantities import Quantity, median, share
+from avgen.reports.experiments.quantities import Quantity, median, present, share
 from avgen.reports.experiments.statements import Agrees, Runs, Statement, Within, judge
 from avgen.reports.measured import lineage as panels
 from avgen.reports.measured.tree import estimate_panel
@@ -120,7 +120,8 @@ def _estimate_panels(found: _Decorations, unit: str) -> list[Panel]:
 
 def _figures(tree: Lineage, found: list[_Decorations], runs: int, seed: int) -> list[Figure]:
     rule = transmission(make_model(label=_LABELS[0], p=P), tree)
-    labelled = draw_labels(tree, rule, 1, np.random.default_rng(seed))[:, 0]
+    drawn = draw_labels(tree, rule, 25, np.random.default_rng(seed))
+    typical = drawn[:, np.argsort(drawn.sum(axis=0))[12]]
     description = [
         panels.growth_panel(tree),
         panels.lifetime_panel(tree),
@@ -130,8 +131,10 @@ def _figures(tree: Lineage, found: list[_Decorations], runs: int, seed: int) -> 
     return [
         Figure(
             "paper-figure-5-tree",
-            [panels.tree_panel(tree, labelled)],
-            rich(f"The paper's Figure 5(a): the measured tree, with one random decoration at $p$ = {P}."),
+            [panels.tree_panel(tree, typical)],
+            rich(
+                f"The paper's Figure 5(a): the measured tree, with the median of 25 decorations at $p$ = {P}."
+            ),
             columns=1,
         ),
         Figure(
@@ -143,9 +146,10 @@ def _figures(tree: Lineage, found: list[_Decorations], runs: int, seed: int) -> 
             "paper-figure-5-estimates",
             [panel for decorations in found for panel in _estimate_panels(decorations, tree.unit)],
             rich(
-                f"The paper's Figure 5(f, g), from {runs:,} decorations at $p$ = {P}; those with no labelled cell "
-                "are left out. The text allows two readings: sisters lose the label together (a, b), or each on her "
-                "own (c, d). The curve from $E Z^+$ is exact, and is what many copies of the tree would give."
+                f"The paper's Figure 5(f, g), from {runs:,} decorations at $p$ = {P}; those with no "
+                "labelled cell are left out. The text allows two readings: sisters lose the label "
+                "together (a, b), or each on her own (c, d). The curve from $E Z^+$ is exact, and is what "
+                "many copies of the tree would give."
             ),
         ),
     ]
@@ -157,8 +161,7 @@ def _mean_fraction(found: _Decorations) -> Runs:
 
 
 def _truth_rank(found: _Decorations, step: int) -> Quantity:
-    estimates = found.estimates[step]
-    return share(estimates[~np.isnan(estimates)] < found.truth[step])
+    return share(present(found.estimates[step]) < found.truth[step])
 
 
 def _modes(lifetimes: Floats) -> int:
@@ -175,7 +178,9 @@ def _embryo_statements(tree: Lineage, found: list[_Decorations]) -> list[Stateme
     divided = tree.fate == Fate.DIVIDED
     timed = divided & ~tree.founders
     lifetimes = tree.lifetime[timed]
-    first, second = panels.sibling_lifetimes(tree)
+    # Each pair counts in both orders, since a table that lists the quicker sister first adds correlation.
+    sisters = np.array(panels.sibling_lifetimes(tree))
+    first, second = np.hstack([sisters, sisters[::-1]])
     correlations = {
         name: float(stats.spearmanr(lifetimes, values[timed]).statistic)
         for name, values in (("generation", tree.generation), ("time of birth", tree.birth))
@@ -193,9 +198,9 @@ def _embryo_statements(tree: Lineage, found: list[_Decorations]) -> list[Stateme
         statement(
             "divisions",
             Within("The number of cells with a division time", {"": int(divided.sum())}, low=1000),
-            correction=f"The tree has {len(tree):,} cells and {divided.sum():,} division times. The table may be "
-            "another revision than the paper's, but one cell becomes the paper's 600 in about 600 divisions unless "
-            "hundreds die, so the paper's count seems to be one of cells.",
+            correction=f"The tree has {len(tree):,} cells and {divided.sum():,} division times. The table "
+            "may be another revision than the paper's, but one cell becomes the paper's 600 in about 600 "
+            "divisions unless hundreds die, so the paper's count seems to be one of cells.",
         ),
         statement(
             "lifetimes",
@@ -232,7 +237,8 @@ def _embryo_statements(tree: Lineage, found: list[_Decorations]) -> list[Stateme
                 )
                 for step in (_FIRST_STEP, _STEPS)
             ),
-            remark="The true value thus lies between the quartiles. A single embryo's estimate can still be far off.",
+            remark="The true value thus lies between the quartiles. A single embryo's estimate can still "
+            "be far off.",
         ),
         statement(
             "two_point",

@@ -17,8 +17,19 @@ LAWS = {"lognormal": PAPER_LIFETIME, "delayed gamma": "gamma(shape=3, scale=1, l
 LOSS_CHANCES = (1e-2, 1e-3)
 PROGENITORS = (1, 10, 100)
 PATHS = 15
+EARLY, MIDDLE = 50, 120
+"""In hours: about five and twelve generations."""
 _STEP = 5
 _THEORY = ("E[Z]", "generation_mean", "generation_variance", "estimator_mean", "estimator_variance")
+
+
+def _summed(sample: Sample, progenitors: int) -> list[Integers]:
+    """Z, Z⁺ and G of cultures: sums over disjoint groups of independent families are exact cultures."""
+    groups = len(sample.Z) // progenitors
+    return [
+        counts[: groups * progenitors].reshape(groups, progenitors, -1).sum(axis=1)
+        for counts in (sample.Z, sample.Z_plus, sample.G)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +58,8 @@ class Setting:
     p: float
     sizes: Sizes
     sample: Sample
+    young: Sample
+    """More families, at `EARLY` and `MIDDLE` only."""
     theory: dict[str, Floats]
     """Finite-time values at the sample's times, for one progenitor."""
     rate: float
@@ -57,6 +70,9 @@ class Setting:
     def name(self) -> str:
         return f"{self.law}, $p$ = {self.p:g}"
 
+    def expected(self, name: str, time: float) -> float:
+        return float(self.theory[name][self.column(time)])
+
     def column(self, time: float) -> int:
         return self.sample.times.tolist().index(time)
 
@@ -65,14 +81,15 @@ class Setting:
         """By the number of progenitors."""
         return {progenitors: self._grouped(progenitors) for progenitors in PROGENITORS}
 
+    def counts(self, time: int, progenitors: int = 1) -> tuple[Integers, Integers, Integers]:
+        """Z, Z⁺ and G in the cultures of the larger sample that has this time."""
+        sample = self.young if time in self.young.times else self.sample
+        at = sample.times.tolist().index(time)
+        Z, Z_plus, G = (counts[:, at] for counts in _summed(sample, progenitors))
+        return Z, Z_plus, G
+
     def _grouped(self, progenitors: int) -> Cultures:
-        """Families are independent, so sums over disjoint groups of them are exact, independent cultures."""
-
-        def summed(counts: Integers) -> Integers:
-            groups = len(counts) // progenitors
-            return counts[: groups * progenitors].reshape(groups, progenitors, -1).sum(axis=1)
-
-        Z, Z_plus, G = map(summed, (self.sample.Z, self.sample.Z_plus, self.sample.G))
+        Z, Z_plus, G = _summed(self.sample, progenitors)
         fraction = labelled_fraction(Z_plus, Z)
         t1, t2 = self.sizes.t1, self.sizes.t2
         return Cultures(
@@ -88,11 +105,13 @@ def simulate_settings(bench: Bench) -> list[Setting]:
     for law, lifetime in LAWS.items():
         for p in LOSS_CHANCES:
             model = make_model(lifetime, p=p)
-            sample = bench.simulate(
-                f"simulating {law} families, p = {p:g}", model, times, bench.sizes.families
+            stage = f"{law} families, p = {p:g}"
+            sample = bench.simulate(f"simulating {stage}", model, times, bench.sizes.families)
+            young = bench.simulate(
+                f"simulating young {stage}", model, [EARLY, MIDDLE], bench.sizes.young_families
             )
             limits = constants(model, 10, ("generation_rate", "generation_offset")).values
             rate, offset = (float(limits[name].number) for name in ("generation_rate", "generation_offset"))
             theory = dict(curves(model, times, names=_THEORY, tolerance=1e-8).values)
-            settings.append(Setting(law, p, bench.sizes, sample, theory, rate, offset))
+            settings.append(Setting(law, p, bench.sizes, sample, young, theory, rate, offset))
     return settings

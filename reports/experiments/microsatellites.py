@@ -1,4 +1,4 @@
-"""Section 6.2 of the paper: the method of Figure 6, on simulated series. The measurements are not available."""
+"""Section 6.2: the method of Figure 6, on simulated series, since the measurements are not available."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from avgen.reports.experiments.bench import Bench, linearised_estimate
 from avgen.reports.experiments.quantities import Quantity, median
 from avgen.reports.experiments.statements import Agrees, Runs, Statement, Within, judge
 from avgen.reports.plot import Axis, Figure, Line, Mark, Panel, Points
-from avgen.reports.text import rich
+from avgen.reports.text import Text, rich
 from avgen.sim.sample import Sample
 from avgen.theory.model.lineage import Floats, Integers
 from avgen.theory.model.scenario import make_model
@@ -58,9 +58,9 @@ def _slope(values: Floats) -> Floats:
     return np.polyfit(_DAYS, np.transpose(values), 1)[0]
 
 
-def _with_errors(replicates: Floats, **look: object) -> Points:
+def _with_errors(replicates: Floats, label: Text, style: int) -> Points:
     centre, error = replicates.mean(axis=0), stats.sem(replicates)
-    return Points(_DAYS, centre, centre - error, centre + error, **look)  # type: ignore[arg-type]
+    return Points(_DAYS, centre, centre - error, centre + error, label=label, style=style)
 
 
 def _fraction_panel(series: _Series, style: int) -> Panel:
@@ -73,7 +73,7 @@ def _fraction_panel(series: _Series, style: int) -> Panel:
 
 
 def _figure(both: list[_Series]) -> Figure:
-    days = np.array(_DAYS)
+    days, fine = np.array(_DAYS), np.linspace(_DAYS[0], _DAYS[-1], 25)
     Z = both[0].replicates(both[0].wells.Z)
     growth = stats.linregress(days, np.log(Z.mean(axis=0)))
     estimates: list[Mark] = []
@@ -82,26 +82,27 @@ def _figure(both: list[_Series]) -> Figure:
         generations = one_point(series.fraction, series.p)
         gained = generations - generations[:, :1]
         fit = stats.linregress(days, gained.mean(axis=0))
-        look = {"label": rich(series.name), "style": style}
-        estimates += _with_errors(gained, **look), Line(days, fit.intercept + fit.slope * days, **look)  # type: ignore[arg-type]
+        label = rich(series.name)
+        estimates.append(_with_errors(gained, label, style))
+        estimates.append(Line(days, fit.intercept + fit.slope * days, label=label, style=style))
         fits.append(f"{fit.slope:.2f} a day for {series.name}")
     estimates.append(
         Line(days, 2 * growth.slope * (days - days[0]), label=rich(r"$2\mu t$, from (d)"), style=0)
     )
     curve = [
         _with_errors(Z / 1e6, label="simulated", style=1),
-        Line(days, np.exp(growth.intercept + growth.slope * days) / 1e6, label="exponential fit", style=0),
+        Line(fine, np.exp(growth.intercept + growth.slope * fine) / 1e6, label="exponential fit", style=0),
     ]
     panels = [
         *(_fraction_panel(series, style) for style, series in enumerate(both, 1)),
         Panel(estimates, _DAY, Axis("generations since day 1"), "Estimates from the simulated series"),
-        Panel(curve, _DAY, Axis("cells", "millions", log=True), "Simulated growth curve"),
+        Panel(curve, _DAY, Axis("cells", "millions", low=0), "Simulated growth curve"),
     ]
     caption = rich(
-        "**Simulated data, not measurements:** the method of the paper's Figure 6. Points are the means of "
-        f"{_REPLICATES} replicates, with standard errors. (a, b) The cells that have mutated, $1 - Z^+/Z$. (c) The "
-        f"estimate's regression lines rise by {fits[0]} and by {fits[1]}. (d) The growth of the cultures in (a) "
-        rf"gives $2\mu$ = {2 * growth.slope:.2f} a day."
+        "**Simulated data, not measurements:** the method of the paper's Figure 6. Points are the means "
+        f"of {_REPLICATES} replicates, with standard errors. (a, b) The cells that have mutated, "
+        f"$1 - Z^+/Z$. (c) The estimate's regression lines rise by {fits[0]} and by {fits[1]}. (d) The "
+        rf"growth of the cultures in (a) gives $2\mu$ = {2 * growth.slope:.2f} a day."
     )
     return Figure("paper-figure-6-simulated", panels, caption)
 
@@ -123,14 +124,15 @@ def _statements(both: list[_Series]) -> list[Statement]:
             "Section 6.2",
             "In the two published series the estimate rises linearly by about one generation a day",
             remark=rich(
-                "The measurements are not available, so the slopes, the values of $r^2$ and the rate 1.06 are not "
-                "tested. The simulated series were given that rate, and are no evidence for it."
+                "The measurements are not available, so the slopes, the values of $r^2$ and the rate 1.06 "
+                "are not tested. The simulated series were given that rate, and are no evidence for it."
             ),
         ),
         Statement(
             "fig6.method",
             "Section 6.2",
-            "On simulated series, the fluorescent fraction gives the average generation at both values of $p$",
+            "On simulated series, the fluorescent fraction gives the average generation at both values of "
+            "$p$",
             [
                 Agrees(
                     f"The pooled estimate on day {_DAYS[-1]}, linearised,",
@@ -140,7 +142,9 @@ def _statements(both: list[_Series]) -> list[Statement]:
                     "On every day, the relative distance of that computed value from $E G/E Z$",
                     {
                         s.name: float(
-                            np.abs(s.theory["estimator_mean"] / s.theory["generation_mean"] - 1).max()
+                            np.abs(s.theory["estimator_mean"] / s.theory["generation_mean"] - 1)
+                            .max()
+                            .round(6)
                         )
                         for s in both
                     },
@@ -161,7 +165,8 @@ def _statements(both: list[_Series]) -> list[Statement]:
                 )
             ],
             remark=rich(
-                r"This needs exponential lifetimes, which the simulation has: equal lifetimes give $\mu/\log 2$."
+                "This needs exponential lifetimes, which the simulation has: equal lifetimes give "
+                r"$\mu/\log 2$."
             ),
         ),
     ]
@@ -170,12 +175,12 @@ def _statements(both: list[_Series]) -> list[Statement]:
 def microsatellite_section(bench: Bench, budget: float) -> Section:
     both = [_simulate(bench, p) for p in MUTATION_CHANCES]
     introduction = rich(
-        "**The original measurements of Gasche et al. (2003) and Kozar et al. (2013) are not available, and every "
-        "series in this section is simulated.** It shows the paper's method at the two mutation probabilities that "
-        "the paper quotes. Lifetimes are exponential and no cell dies, as the paper's comparison assumes, and the "
-        f"growth rate is set to {_GROWTH_RATE} a day. Each series has {bench.sizes.wells:,} wells of "
-        f"{_CELLS_A_WELL:,} cells, pooled into {_REPLICATES} replicates, and every cell is counted. "
-        "`avgen estimate` applies the method to measured series."
+        "**The original measurements of Gasche et al. (2003) and Kozar et al. (2013) are not available, "
+        "and every series in this section is simulated.** It shows the paper's method at the two mutation "
+        "probabilities that the paper quotes. Lifetimes are exponential and no cell dies, as the paper's "
+        f"comparison assumes, and the growth rate is set to {_GROWTH_RATE} a day. Each series has "
+        f"{bench.sizes.wells:,} wells of {_CELLS_A_WELL:,} cells, pooled into {_REPLICATES} replicates, "
+        "and every cell is counted. `avgen estimate` applies the method to measured series."
     )
     blocks = [Paragraph(introduction), _figure(both), judge(_statements(both), budget)]
     return Section("Microsatellite reporters, on simulated series (Figure 6)", blocks)

@@ -7,11 +7,12 @@ from scipy import stats
 
 from avgen.reports.document import Table
 from avgen.reports.experiments.families import PATHS, PROGENITORS, Setting
+from avgen.reports.experiments.quantities import present
 from avgen.reports.plot import Axis, Band, Boxes, Figure, Line, Mark, Panel, Points, Reference
 from avgen.reports.text import Number, Text, rich
 from avgen.theory.model.lineage import Floats
 
-_THEORY, _ONE_POINT, _TRUE, _TWO_POINT, _PREDICTED = range(5)
+_THEORY, _ONE_POINT, _TRUE, _TWO_POINT, _MEDIAN = range(5)
 _KINDS = ((rich("true $G/Z$"), _TRUE), ("one-point", _ONE_POINT), ("two-point", _TWO_POINT))
 _TIME = Axis("time", "h", low=0)
 _QUARTILE = 0.6745
@@ -46,7 +47,7 @@ def _bands(s: Setting) -> Panel:
     q1, middle, q3 = np.nanquantile(estimate, [0.25, 0.5, 0.75], axis=0).round(2)
     marks = [
         Band(times, q1, q3, label="quartiles", style=_ONE_POINT),
-        Line(times, middle, label="median", style=_PREDICTED),
+        Line(times, middle, label="median", style=_MEDIAN),
         Line(times, np.nanmean(estimate, axis=0).round(2), label="mean", style=_ONE_POINT),
         _theory(s),
     ]
@@ -55,19 +56,24 @@ def _bands(s: Setting) -> Panel:
 
 def _density(values: Floats, top: float) -> tuple[Floats, Floats]:
     """A Gaussian kernel estimate whose bandwidth comes from the quartiles, which ignore the outliers."""
-    kept = values[~np.isnan(values)]
+    kept = present(values)
     width = 0.9 * stats.iqr(kept) / (2 * _QUARTILE) * len(kept) ** -0.2
     grid = np.union1d(np.linspace(0, top, 60), np.linspace(*np.quantile(kept, [0.002, 0.9]), 60)).round(2)
     return grid, stats.norm.pdf(grid[:, None], kept, width).mean(axis=1).round(4)
 
 
 def _densities(s: Setting) -> Panel:
+    densities = [_density(values, _top(s)) for values in s.cultures[1].at_end]
     marks: list[Mark] = [
-        Line(*_density(values, _top(s)), label=label, style=style)
-        for values, (label, style) in zip(s.cultures[1].at_end, _KINDS, strict=True)
+        Line(*density, label=label, style=style)
+        for density, (label, style) in zip(densities, _KINDS, strict=True)
     ]
+    highest = 1.6 * max(heights.max() for _, heights in densities[1:])
     marks.append(Reference(x=s.theory["generation_mean"][-1], label=rich("$E G/E Z$"), style=_THEORY))
-    x, y = Axis("average generation", low=0, high=_top(s)), Axis("density", "per generation", low=0)
+    x, y = (
+        Axis("average generation", low=0, high=_top(s)),
+        Axis("density", "per generation", low=0, high=highest),
+    )
     return Panel(marks, x, y, _title(s, f"At {s.sizes.t2} h"))
 
 
@@ -87,7 +93,7 @@ def _boxes(s: Setting) -> Panel:
         marks.append(Points(x, centre, centre - half, centre + half, label="Theorem 3", style=_THEORY))
     x_axis = Axis("progenitors", names=[str(progenitors) for progenitors in PROGENITORS])
     return Panel(
-        marks, x_axis, Axis("average generation", low=0, high=_top(s)), _title(s, f"At {s.sizes.t2} h")
+        marks, x_axis, Axis("average generation", low=0, high=1.4 * _top(s)), _title(s, f"At {s.sizes.t2} h")
     )
 
 
@@ -95,9 +101,10 @@ def single_figure(settings: Sequence[Setting], number: int) -> Figure:
     law, sizes = settings[0].law, settings[0].sizes
     panels = [*(_paths(s, 1) for s in settings), *map(_bands, settings), *map(_densities, settings)]
     caption = rich(
-        f"The paper's Figure {number}: one progenitor, {law} lifetimes. (a, b) The first {PATHS} families; a "
-        f"path ends with its last labelled cell. (c, d) The one-point estimate over {sizes.families:,} families. "
-        f"(e, f) Kernel densities for the same families; the two-point estimate also uses {sizes.t1} h. "
+        f"The paper's Figure {number}: one progenitor, {law} lifetimes. (a, b) The first {PATHS} families; "
+        "a path ends with its last labelled cell, or leaves the axes after an early loss. (c, d) The "
+        f"one-point estimate over {sizes.families:,} families. (e, f) Kernel densities for the same "
+        f"families, with the peak of $G/Z$ cut off; the two-point estimate also uses {sizes.t1} h. "
         "$E G/E Z$ is computed from the renewal equations."
     )
     return Figure(f"paper-figure-{number}", panels, caption)
@@ -107,10 +114,11 @@ def multiple_figure(settings: Sequence[Setting], number: int) -> Figure:
     law, sizes = settings[0].law, settings[0].sizes
     panels = [*(_paths(s, PROGENITORS[-1]) for s in settings), *map(_boxes, settings)]
     caption = rich(
-        f"The paper's Figure {number}: many progenitors, {law} lifetimes. (a, b) The first {PATHS} cultures of "
-        f"{PROGENITORS[-1]} progenitors. (c, d) Quartiles, with whiskers at 5% and 95%, over {sizes.families:,}/$n$ "
-        "cultures of $n$ progenitors. To the right of a box are the mean and quartiles of the normal law in "
-        "Theorem 3, which the one-point estimate approaches only when $np$ is large."
+        f"The paper's Figure {number}: many progenitors, {law} lifetimes. (a, b) The first {PATHS} "
+        f"cultures of {PROGENITORS[-1]} progenitors, whose true paths lie under $E G/E Z$. (c, d) "
+        f"Quartiles, with whiskers at 5% and 95% or the edge of the axes, over {sizes.families:,}/$n$ "
+        "cultures of $n$ progenitors. To the right of a box are the mean and quartiles of the normal law "
+        "in Theorem 3, which the one-point estimate approaches only when $np$ is large."
     )
     return Figure(f"paper-figure-{number}", panels, caption)
 
@@ -124,13 +132,13 @@ def quartile_table(settings: Sequence[Setting]) -> Table:
     for s in settings:
         for progenitors in PROGENITORS:
             values = s.cultures[progenitors].at_end
-            counted = f"{np.sum(~np.isnan(values[0])):,} of {len(values[0]):,}"
+            counted = f"{len(present(values[0])):,} of {len(values[0]):,}"
             rows.append(
                 [s.law, Number(f"{s.p:g}"), Number(str(progenitors)), counted, *map(quartiles, values)]
             )
     header = ["lifetimes", rich("$p$"), rich("$n$"), "cultures", *(label for label, _ in _KINDS)]
     caption = (
-        f"Sample medians and quartiles at {settings[0].sizes.t2} h, over the cultures of $n$ progenitors that "
-        "still have a labelled cell."
+        f"Sample medians and quartiles at {settings[0].sizes.t2} h, over the cultures of $n$ progenitors "
+        "that still have a labelled cell."
     )
     return Table(header, rows, rich(caption))

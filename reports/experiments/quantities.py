@@ -1,6 +1,6 @@
 """What an experiment measures, with limits that assume nothing of the distribution.
 
-The estimates have tails like 1/x, which defeat normal theory, so the statements are put in shares and medians.
+The estimates have tails like 1/x, which defeat normal theory, so statements are put in shares and quantiles.
 """
 
 import math
@@ -31,29 +31,33 @@ def share(flags: Flags) -> Quantity:
     return limits
 
 
-def median(values: Floats) -> Quantity:
-    """Of independent runs, between two order statistics. A NaN is a run that has no value."""
-    ordered = np.sort(values[~np.isnan(values)])
+def present(values: Floats) -> Floats:
+    """A NaN is a run that has no value."""
+    return values[~np.isnan(values)]
+
+
+def quantile(values: Floats, chance: float) -> Quantity:
+    """Of independent runs, between two order statistics."""
+    ordered = np.r_[-np.inf, np.sort(present(values)), np.inf]
+    runs = len(ordered) - 2
 
     def limits(level: float) -> Estimate:
-        if not ordered.size:
+        if not runs:
             return _UNKNOWN
-        rank = int(stats.binom.ppf(level / 2, ordered.size, 0.5))
-        ends = (ordered[rank - 1], ordered[-rank]) if rank else (-math.inf, math.inf)
-        return Estimate(float(np.median(ordered)), *ends)
+        below, above = (int(stats.binom.ppf(level / 2, runs, side)) for side in (chance, 1 - chance))
+        value = np.quantile(ordered[1:-1], chance, method="inverted_cdf")
+        return Estimate(float(value), ordered[below], ordered[-1 - above])
 
     return limits
 
 
-def gap(values: Floats) -> Quantity:
-    """The median distance between two independent runs: a spread that needs no centre and no variance."""
-    kept = values[~np.isnan(values)]
-    return median(np.abs(kept[:-1:2] - kept[1::2]))
+def median(values: Floats) -> Quantity:
+    return quantile(values, 0.5)
 
 
 def mean(values: Floats, variance: float) -> Quantity:
     """Takes the larger of this variance and the sample's. The level is approximate if both are too small."""
-    kept = values[~np.isnan(values)]
+    kept = present(values)
 
     def limits(level: float) -> Estimate:
         if not kept.size:

@@ -11,6 +11,9 @@ from avgen.reports.statistics import compare_mean
 from avgen.reports.text import Number, Span, Text, Verdict, rich, spans
 from avgen.theory.model.lineage import Floats
 
+CONFIDENCE = 0.999
+"""With which a quantity must lie in its range to pass. A pass needs every case, so it takes no correction."""
+
 
 @dataclass(frozen=True)
 class _Found:
@@ -21,7 +24,7 @@ class _Found:
 
 @dataclass(frozen=True)
 class Within:
-    """Passes if each case's interval lies inside the range, and fails if one lies wholly outside it."""
+    """A case passes if its interval is inside the range, and fails if a wider one is wholly outside it."""
 
     what: str
     """A template for `rich`."""
@@ -40,12 +43,13 @@ class Within:
 
     def judge(self, case: str, level: float) -> _Found:
         quantity = self.cases[case]
-        value = quantity(level) if callable(quantity) else quantity
-        low, high = (value.low, value.high) if isinstance(value, Estimate) else (value, value)
-        if self.low < low and high < self.high:
-            return _Found(case, Verdict.PASS, value)
-        outside = high <= self.low or low >= self.high
-        return _Found(case, Verdict.FAIL if outside else Verdict.INCONCLUSIVE, value)
+        if not callable(quantity):
+            return _Found(case, Verdict.PASS if self.low < quantity < self.high else Verdict.FAIL, quantity)
+        narrow, wide = quantity(1 - CONFIDENCE), quantity(level)
+        if self.low < narrow.low and narrow.high < self.high:
+            return _Found(case, Verdict.PASS, narrow)
+        outside = wide.high <= self.low or wide.low >= self.high
+        return _Found(case, Verdict.FAIL if outside else Verdict.INCONCLUSIVE, wide)
 
 
 @dataclass(frozen=True)
@@ -144,7 +148,7 @@ def _in_words(found: _Found) -> list[Span]:
         if found.value.expected is not None:
             words += (" against ", Number.of(found.value.expected, 4))
     else:
-        words = [Number(str(found.value)) if isinstance(found.value, int) else Number.of(found.value, 2)]
+        words = [Number(str(found.value)) if isinstance(found.value, int) else Number.of(found.value, 3)]
     if found.case:
         words += rich(f" for {found.case}")
     return words if found.verdict is Verdict.PASS else [*words, f" ({found.verdict})"]
