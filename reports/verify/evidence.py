@@ -24,10 +24,10 @@ from avgen.reports.verify.statements import statements
 from avgen.sim.runner import simulate
 from avgen.theory import general, renewal
 from avgen.theory.closed import closed_forms
-from avgen.theory.labelling import Labelling, labelling
+from avgen.theory.labelling import Labelling, labelling, value_in
 from avgen.theory.model.balls import evaluate
 from avgen.theory.model.scenario import Model
-from avgen.theory.quantities import Tilted, alpha, alpha_plus
+from avgen.theory.quantities import Tilted, alpha, alpha_plus, h
 from avgen.theory.transform import parameters
 
 Progress = Callable[[str, float], None]
@@ -124,11 +124,15 @@ class Evidence:
 
 def derive(model: Model) -> Derived:
     reversible = model.label.regain is not None
+    label = labelling(model)
+    formulas = general.compact() | (general.reversible() if reversible else {})
+    if value_in(model, h - 1, label.offspring) == 0:  # where the general formula is ∞ - ∞
+        formulas["generation_offset"] = general.critical()["generation_offset"]
     return Derived(
-        general.compact() | (general.reversible() if reversible else {}),
+        formulas,
         renewal.generating_equations()[0],
         renewal.equations(reversible),
-        labelling(model),
+        label,
         closed_forms(model).formulas,
         parameters(model.lifetime) | model.values,
     )

@@ -21,14 +21,14 @@ _PATHS = 15
 _MEAN, _ESTIMATE = r"G/Z", r"-\log(Z^+/Z)/p"
 
 _RATIOS = {
-    "c": r"E\,Z / e^{\alpha t}",
-    "G_limit": r"E\,G / (t e^{\alpha t})",
-    "generation_rate": r"E\,G / (t\,E\,Z)",
-    "fraction_rate": r"\log(E\,Z^+ / E\,Z) / t",
-    "kappa": r"E\,Z^2 / (E\,Z)^2",
-    "GZ_limit": r"E\,GZ / (t\,(E\,Z)^2)",
-    "GG_limit": r"E\,G^2 / (t\,E\,Z)^2",
-    "generation_offset": r"E\,G / E\,Z - h\alpha' t",
+    "c": r"E(Z) / e^{\alpha t}",
+    "G_limit": r"E(G) / (t e^{\alpha t})",
+    "generation_rate": r"E(G) / (t\,E(Z))",
+    "fraction_rate": r"\log(E(Z^+) / E(Z)) / t",
+    "kappa": r"E(Z^2) / E(Z)^2",
+    "GZ_limit": r"E(GZ) / (t\,E(Z)^2)",
+    "GG_limit": r"E(G^2) / (t^2 E(Z)^2)",
+    "generation_offset": r"E(G) / E(Z) - h\alpha' t",
     "generation_variance_limit": LATEX["generation_variance"],
     "estimator_variance_limit": LATEX["estimator_variance"],
 }
@@ -74,7 +74,7 @@ def draw_paths(evidence: Evidence, seed: tuple[int, ...], **how: Any) -> Paths:
     stage, tally = evidence.stages[-1], evidence.tallies[-1]
     times = [float(f"{stage.time * k / 100:.9g}") for k in range(1, 101)]
     alive = max(tally.runs - tally.extinct, 1) / tally.runs
-    runs = min(int(1.5 * _PATHS / alive), max(tally.runs, _PATHS), 20_000)
+    runs = min(int(1.5 * _PATHS / alive), tally.runs, 20_000)
     sample = simulate(evidence.model, times, runs, seed=seed, **how)
     return Paths(sample, curves(evidence.model, times, tolerance=1e-6))
 
@@ -97,7 +97,7 @@ def paths_figure(paths: Paths, p: float, unit: str) -> Figure:
     with np.errstate(all="ignore"):
         sizes = lines(np.where(Z > 0, Z, np.nan), "Z", 1) + mean("E[Z]", LATEX["E[Z]"])
         generations = lines(-np.log(Z_plus / Z) / p, _ESTIMATE, 1) if "estimator_mean" in means else []
-        generations += lines(G / Z, _MEAN, 2) + mean("generation_mean", r"E\,G / E\,Z")
+        generations += lines(G / Z, _MEAN, 2) + mean("generation_mean", r"E(G) / E(Z)")
     top = 2 * float(np.nanmax(means["generation_mean"], initial=0))
     panels = [
         Panel(sizes, x, Axis("living cells", log=True), "Population"),
@@ -146,7 +146,7 @@ def saturation_figure(evidence: Evidence, tests: Tests, unit: str) -> list[Figur
     limit = float(numbers["estimator_limit"])
     seen = [(stage.time, test.value, test.low, test.high) for stage, test in tests["estimator_mean"]]
     marks = [
-        Line(times, found["generation_mean"], label=Math(r"E\,G / E\,Z"), style=0),
+        Line(times, found["generation_mean"], label=Math(r"E(G) / E(Z)"), style=0),
         Line(times, found["estimator_mean"], label=rich(r"$\mu_+$, renewal equation"), style=1),
         Points(*zip(*seen, strict=True), label=rich(r"$\mu_+$, simulation"), style=2),
         Reference(y=limit, label="saturation", style=3),

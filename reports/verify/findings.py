@@ -72,6 +72,11 @@ def shown_value(found: Value, most: int) -> Number:
     return Number.of(found.number, max(min(found.digits, most), 1))
 
 
+def rounded(x: float) -> Number:
+    """To two digits, for a figure that only says how large something is."""
+    return Number(f"{float(f'{x:.2g}'):.12g}")
+
+
 def _pairs(statement: Statement, evidence: Evidence) -> list[Pair]:
     return pairs(statement.name, evidence.derived, evidence.model.label.text)
 
@@ -114,7 +119,9 @@ def _worst(results: Sequence[tuple[Agreement, Value | None]]) -> Finding:
     if any(agreement.verdict is Verdict.INCONCLUSIVE for agreement, _ in results):
         return Finding(Verdict.INCONCLUSIVE, "The numerics reached too few digits to test the formula.")
     digits = min(agreement.digits for agreement, _ in results)
-    return Finding(Verdict.PASS, f"It matches the numerics, which do not use it, to {digits} digits.")
+    return Finding(
+        Verdict.PASS, f"The formula matches the numerics, which do not use it, to {digits} digits."
+    )
 
 
 def _all_agree(formulas: Mapping[str, sp.Expr], evidence: Evidence) -> Finding:
@@ -141,7 +148,7 @@ def _reached(limit: str | None, evidence: Evidence) -> list[Finding]:
     found, numbers = evidence.curved.convergence[limit], evidence.limiting.numbers
     reading, target, scale = found.reading, float(numbers[limit]), scale_of(limit, numbers)
     verdict = compare(reading, target, scale, found.settled)
-    horizon = Number.of(reading.horizon, 2)
+    horizon = rounded(reading.horizon)
     if verdict is Verdict.PASS:
         gap = max(abs(reading.value - target), reading.error, 1e-15 * scale)
         text = "The renewal equations reach this limit to {digits} digits by $t$ = {horizon}."

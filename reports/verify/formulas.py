@@ -75,6 +75,11 @@ def shown(statement: Statement, derived: Derived, label: str) -> tuple[str, str]
             return rf"{texts[2]} = {texts[0]} \, {statement.left}{here}"
         return f"{statement.left} = {texts[0]}"
 
+    if name in printed.WITH_COVARIANCES:
+        text = side([printed.WITH_COVARIANCES[name]])
+        for symbol, (written, _) in printed.COVARIANCES.items():
+            text = text.replace(latex(symbol), written)
+        return text, side([found[0].derived])
     stated = [pair.printed for pair in found]
     if name == "estimated_rate":
         stated[2] = printed.PRINTED["generation_rate"]
@@ -84,4 +89,4 @@ def shown(statement: Statement, derived: Derived, label: str) -> tuple[str, str]
 def _renewal(equation: Renewal) -> str:
     alive = latex(equation.survival) + r"\," if equation.survival != 1 else ""
     start = rf"{alive}P(\tau > t) + " if equation.survival != 0 else ""
-    return rf"{latex(equation.moment)} = {start}f * \left[{latex(equation.integrand)}\right]"
+    return rf"{latex(equation.moment)} = {start}F * \left[{latex(equation.integrand)}\right]"

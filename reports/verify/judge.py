@@ -1,5 +1,6 @@
 """From the witnesses' evidence to a verdict on each claim."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from avgen.reports.document import Check, Estimate, overall
@@ -50,10 +51,11 @@ def _check(statement: Statement, evidence: Evidence, tests: Tests) -> Check:
     if broken := [hypothesis for hypothesis in hypotheses if not hypothesis.holds]:
         reason = joined([rich("{need} fails: {why}.", need=h.need, why=h.finding) for h in broken[:2]])
         return Check(*head, Verdict.NOT_APPLICABLE, kind=statement.kind, stated=stated, detail=reason)
-    sampled, estimate = _simulated(statement, tests)
+    sampled, estimate = _simulated(statement, tests, float(evidence.time))
     parts = findings.symbolic(statement, evidence), findings.numerical(statement, evidence), sampled
     symbolic, numerical, simulated = (overall(*(f.verdict for f in part)) if part else None for part in parts)
     verdict = overall(symbolic, numerical, simulated)
+    said = [finding.text for part in parts for finding in part if finding.verdict is verdict]
     # With both the derivation and the numerics against it, the printed formula is the one at fault.
     corrected = symbolic is numerical is Verdict.FAIL
     return Check(
@@ -67,9 +69,19 @@ def _check(statement: Statement, evidence: Evidence, tests: Tests) -> Check:
         symbolic=symbolic,
         numerical=numerical,
         simulated=simulated,
-        detail=joined([finding.text for part in parts for finding in part if finding.verdict is verdict]),
+        detail=joined([*said, *_meaning(statement, evidence)]),
         correction=Math(derived) if corrected and derived else "",
     )
+
+
+def _meaning(statement: Statement, evidence: Evidence) -> list[Text]:
+    """What the check's numerical value is, where the formula does not say, or why there is none."""
+    name, time = statement.name, time_shown(float(evidence.time))
+    if reason := evidence.precise.at_time.undefined.get(name):
+        return [rich("It has no value at $t$ = {time}: {reason}.", time=time, reason=reason)]
+    if name in LATEX:
+        return [rich("The numerical value is that at $t$ = {time}.", time=time)]
+    return [rich("The numerical value is the coefficient of $p^2$.")] * (name == "taylor_2")
 
 
 def joined(texts: Sequence[Text], between: str = " ", last: str | None = None) -> tuple[Span, ...]:
@@ -90,7 +102,7 @@ def _telling(tests: Sequence[tuple[Stage, Comparison]]) -> list[tuple[Stage, Com
     return [(stage, test) for stage, test in late if test.random] or late
 
 
-def _simulated(statement: Statement, tests: Tests) -> tuple[list[Finding], Estimate | None]:
+def _simulated(statement: Statement, tests: Tests, time: float) -> tuple[list[Finding], Estimate | None]:
     found, estimates = [], []
     for name in (name for name in statement.statistics if name in tests):
         failed = [(stage, test) for stage, test in tests[name] if test.verdict is Verdict.FAIL]
@@ -99,7 +111,8 @@ def _simulated(statement: Statement, tests: Tests) -> tuple[list[Finding], Estim
         alike = [(stage, test) for stage, test in telling if test.verdict is verdict]
         if verdict is Verdict.INCONCLUSIVE:
             alike.sort(key=lambda pair: -pair[1].resolution)
-        stage, test = alike[-1]
+        own = [pair for pair in alike if math.isclose(pair[0].time, time, rel_tol=1e-8)]
+        stage, test = (own if own and verdict is Verdict.PASS else alike)[-1]
         where = rich("{name} at $t$ = {time}", name=Math(LATEX[name]), time=time_shown(stage.time))
         estimates.append((verdict is not Verdict.FAIL, test.estimate((*where, f", {stage.runs:,} runs"))))
         found.append(Finding(verdict, _told(verdict, where, test, [stage for stage, _ in alike], name)))
@@ -128,7 +141,7 @@ def _told(verdict: Verdict, where: Text, test: Comparison, stages: Sequence[Stag
             "Too little power: for {where} the runs could show an error of {percent}%, and a pass needs "
             "{needed}%.",
             where=where,
-            percent=Number(f"{float(f'{100 * test.resolution:.2g}'):g}"),
+            percent=findings.rounded(100 * test.resolution),
             needed=f"{100 * RESOLUTION:.0f}",
         )
     return rich(

@@ -82,7 +82,7 @@ class Convergence:
 
 
 def follow(model: Model, scales: Mapping[str, float], alpha: float, rate: float) -> dict[str, Convergence]:
-    """Lengthen the horizon until each named limit can be read well against its scale, or no longer improves."""
+    """Lengthen the horizon until each named limit is sharp against its scale, or no longer improves."""
     best: dict[str, Convergence] = {}
     for rung in range(_RUNGS if scales else 0):
         horizon = _FIRST_HORIZON * 4**rung / rate

@@ -18,6 +18,7 @@ from avgen.numerics.fourth_moments import grid_moments
 from avgen.numerics.lifetime import quantiles
 from avgen.reports.statistics import runs_needed
 from avgen.reports.verify.sampled import rough_moments
+from avgen.sim.process import process_of
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.lifetimes import Discrete, leaves
 from avgen.theory.model.scenario import Model
@@ -28,16 +29,17 @@ Mask = NDArray[np.bool_]
 STAGES = 3
 MOST_RUNS = 10**8
 
-_EARLY_CELLS = 2e7, 4e8
+_EARLY_CELLS = 5e7, 9e8
 """The least and the most; between them, what the weakest test needs."""
 _MIDDLE_CELLS = 1e8
 _LATE_CELLS = 9e8
 _MOST_CELLS = 2e10
 """When the runs are given."""
-_OVERHEAD = 6
+_OVERHEAD = 20
 """What a run costs beyond its cells, in cells."""
 _MOST_LATER_RUNS = 200_000
 _FEWEST_RUNS = 200
+_UNDRAWN = 1e-4
 _SMALL = 500
 _DEEPEST = 100
 """Generations, beyond which a survey's grid is too coarse."""
@@ -124,12 +126,17 @@ def plan(
     most = min(MOST_RUNS, _MOST_CELLS / survey.cost[place])
     if runs and runs > most:
         raise InputError(f"verify makes at most {most:.3g} runs of this model; use avgen simulate for more")
-    stages = [Stage(float(survey.times[place]), runs or int(cells / survey.cost[place]))]
+    # The simulator cannot draw the largest families of a heavy-tailed offspring law, so none may be due.
+    exact = _UNDRAWN / (process_of(model, native=True).neglected or 1e-300)
+
+    def stage(at: float, cost: float, bought: float, decisive: bool) -> Stage:
+        return Stage(float(at), max(int(min(runs or bought, exact / (cost - _OVERHEAD))), 1), decisive)
+
+    stages = [stage(survey.times[place], survey.cost[place], cells / survey.cost[place], True)]
 
     def add(at: float, cost: float, budget: float) -> None:
-        if at > stages[-1].time or (at == time > 0 and all(at != stage.time for stage in stages)):
-            bought = max(min(int(budget / cost), _MOST_LATER_RUNS), 1)
-            stages.append(Stage(float(at), runs or bought, at > stages[0].time))
+        if at > stages[-1].time or (at == time > 0 and all(at != other.time for other in stages)):
+            stages.append(stage(at, cost, min(budget / cost, _MOST_LATER_RUNS), at > stages[0].time))
 
     def furthest(budget: float, wanted: Callable[[_Survey], Mask]) -> tuple[_Survey, Mask, Mask]:
         """The first survey that goes too far, what of it is affordable, and what is wanted too."""
@@ -146,7 +153,7 @@ def plan(
         add(time, survey.cost[place], budget)
     else:
         add(survey.times[place := _latest(fits)], survey.cost[place], budget)
-    return tuple(_after_jumps(model, stage) for stage in sorted(stages, key=lambda stage: stage.time))
+    return tuple(_after_jumps(model, each) for each in sorted(stages, key=lambda each: each.time))
 
 
 def _latest(fits: Mask) -> int:

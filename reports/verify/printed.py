@@ -28,11 +28,22 @@ from avgen.theory.renewal import F, Renewal, s_g, s_z
 
 _slope, _bend = h_plus_derivative(1), h_plus_derivative(2)
 _first, _second, _twice = Tilted(1, alpha), Tilted(2, alpha), Tilted(0, 2 * alpha)
+_var_Z, _var_Zp, _var_G, _cov_Zp, _cov_G = sp.symbols("VarZ VarZp VarG CovZp CovG")
 
+COVARIANCES = {
+    _var_Z: (r"\mathrm{Var}(Z)", ZZ - Z**2),
+    _var_Zp: (r"\mathrm{Var}(Z^+)", ZpZp - Zp**2),
+    _var_G: (r"\mathrm{Var}(G)", GG - G**2),
+    _cov_Zp: (r"\mathrm{Cov}(Z^+, Z)", ZpZ - Zp * Z),
+    _cov_G: (r"\mathrm{Cov}(G, Z)", GZ - G * Z),
+}
+"""How the paper writes each, and what it stands for."""
 
-def _covariance(product: sp.Expr, left: sp.Expr, right: sp.Expr) -> sp.Expr:
-    return product - left * right
-
+WITH_COVARIANCES = {
+    # Theorem 3, eqs. (19) and (20): nσ².
+    "estimator_variance": (_var_Zp / Zp**2 - 2 * _cov_Zp / (Zp * Z) + _var_Z / Z**2) / P**2,
+    "generation_variance": _var_G / Z**2 - 2 * _cov_G * G / Z**3 + _var_Z * G**2 / Z**4,
+}
 
 PRINTED: dict[str, sp.Expr] = {
     # Proposition 1, eqs. (3) to (5); the first is said to equal 1.
@@ -53,18 +64,12 @@ PRINTED: dict[str, sp.Expr] = {
     "GG_limit": (h * alpha_prime) ** 2 * kappa,
     # Proposition 2: the multiple of eq. (8) that is said to be hα'.
     "multiple": h / _slope,
-    # Theorem 3, eqs. (19) and (20): μ and nσ².
+    # Theorem 3, eqs. (19) and (20): μ.
     "estimator_mean": -sp.log(Zp / Z) / P,
-    "estimator_variance": (
-        _covariance(ZpZp, Zp, Zp) / Zp**2
-        - 2 * _covariance(ZpZ, Zp, Z) / (Zp * Z)
-        + _covariance(ZZ, Z, Z) / Z**2
-    )
-    / P**2,
     "generation_mean": G / Z,
-    "generation_variance": _covariance(GG, G, G) / Z**2
-    - 2 * _covariance(GZ, G, Z) * G / Z**3
-    + _covariance(ZZ, Z, Z) * G**2 / Z**4,
+} | {
+    name: formula.xreplace({symbol: meaning for symbol, (_, meaning) in COVARIANCES.items()})
+    for name, formula in WITH_COVARIANCES.items()
 }
 
 EQUATIONS = {

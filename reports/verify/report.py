@@ -21,7 +21,7 @@ from avgen.reports.verify.statements import GROUPS, LATEX, Statement
 from avgen.theory.model.exact import show
 from avgen.theory.model.scenario import Scenario
 
-TITLE = "Average generation by division-linked labeling: a verification"
+TITLE = "Verification of the average-generation theory"
 
 _LIBRARIES = ("avgen", "sympy", "mpmath", "python-flint", "numpy", "scipy")
 
@@ -122,7 +122,7 @@ def _summary(scenario: Scenario, evidence: Evidence, alarm: float) -> Text:
         time=show(evidence.time) + unit,
         times=joined([time_shown(stage.time) for stage in evidence.stages], ", ", " and "),
         unit=unit,
-        late=" At the scenario's own time, enough runs would take too many cells." * late,
+        late=" At the scenario's own time, a useful number of runs would cost too much." * late,
         odds=f"{1 / alarm:,.0f}",
     )
 
@@ -146,7 +146,7 @@ def _claims(checks: Sequence[Mapping[Statement, Check]], labels: Sequence[str]) 
         Paragraph(
             rich(
                 r"$Z$ counts the living cells of one labelled newborn progenitor, $Z^+$ the labelled ones, "
-                r"and $G$ the sum of their generations; $f *$ is convolution with the lifetime law. The "
+                r"and $G$ the sum of their generations; $F *$ is convolution with the lifetime law. The "
                 r"paper's formula is evaluated with the numerical values of its ingredients. A limit is "
                 r"never tested against a simulation: the simulation tests the numerics at finite times, and "
                 r"the numerics are followed to the limit. So Theorem 1 and Proposition 2 are tested on "

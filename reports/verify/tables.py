@@ -8,7 +8,7 @@ from avgen.reports.render.numbers import at_precision_of, interval
 from avgen.reports.statistics import Comparison
 from avgen.reports.text import Badge, Code, Math, Number, Strong, Text, rich
 from avgen.reports.verify.evidence import Evidence
-from avgen.reports.verify.findings import shown_value
+from avgen.reports.verify.findings import rounded, shown_value
 from avgen.reports.verify.judge import Tests, time_shown
 from avgen.reports.verify.statements import LATEX
 
@@ -96,6 +96,6 @@ def _cells(test: Comparison) -> tuple[Text, ...]:
     if not math.isfinite(test.detectable):
         return Number.of(test.expected, 4), Number.of(test.value, 4), "–", "–"
     value, low, high = interval(test.estimate())
-    percent = f"{float(f'{100 * test.resolution:.2g}'):g}%"
-    detectable = "exact" if not test.random else percent if test.resolution < 10 else "> 1000%"
+    percent = (rounded(100 * min(test.resolution, 10)), "%")
+    detectable: Text = "exact" if not test.random else percent if test.resolution < 10 else "> 1000%"
     return at_precision_of(test.estimate(), test.expected), value, ("[", low, ", ", high, "]"), detectable
