@@ -1,8 +1,8 @@
 """The nonlinear equation (12) for E(s_g^G s_z^Z), solved as it stands.
 
-Its right side needs the solution at (s_g, s_g s_z), that one at (s_g, s_g² s_z), and so on. The k-th of these is
-the generating function of a family founded in generation k, so the chain can be cut at a generation that is not
-reached by time t, and followed back from there. Errors are small for smooth laws and some tens of generations.
+Its right side needs the solution at (s_g, s_g s_z), that one at (s_g, s_g² s_z), and so on. The k-th of these
+is the generating function of a family founded in generation k, so the chain can be cut at a generation that
+is not reached by time t, and followed back from there. The grid suits smooth laws and tens of generations.
 """
 
 import numpy as np
@@ -13,8 +13,8 @@ from avgen.numerics.generations import Approximation, Grid, extrapolated, mean_a
 from avgen.theory.model.scenario import Model
 from avgen.theory.model.symbols import S
 
-_LOG_STEP = 0.5
-"""Of the trapezoid rule in log u, whose error is about exp(-π²/step), or 3e-9."""
+_LOG_STEP, _LOG_ERROR = 0.5, 1e-6
+"""Of the trapezoid rule in log u. For a second moment it errs by about 5 (2π/step)^1.5 exp(-π²/step)."""
 
 
 def _solve(model: Model, grid: Grid, depth: int, s_g: NDArray, s_z: NDArray) -> NDArray:
@@ -22,7 +22,7 @@ def _solve(model: Model, grid: Grid, depth: int, s_g: NDArray, s_z: NDArray) -> 
     rho = sp.lambdify(S, model.offspring.pgf.xreplace(model.values), "numpy")
     rest = np.zeros((s_z.size, grid.survival.size))
     for k in reversed(range(depth)):
-        rest = np.outer(1 - s_g**k * s_z, grid.survival) + grid.ended(1 - rho(1 - rest) + 0 * rest, fast=True)
+        rest = np.outer(1 - s_g**k * s_z, grid.survival) + grid.ended(1 - rho(1 - rest), fast=True)
     return rest[:, -1]
 
 
@@ -37,9 +37,9 @@ def joint_pgf(model: Model, s_g: ArrayLike, s_z: ArrayLike, time: float) -> Appr
 def surviving_ratio(model: Model, time: float) -> Approximation:
     """The mean and the variance of G/Z given Z > 0, without a Taylor approximation.
 
-    By Frullani's integral, log(1 + iδD) = ∫ (exp(-uZ) - exp(-uZ - iuδDZ)) du/u where Z > 0, and the integrand
-    is 0 where Z = 0. For D = G/Z - μ its mean is a difference of two values of the generating function. The left
-    side is iδD + δ²D²/2 + ..., and δ shrinks with the grid's step, so one extrapolation removes both errors.
+    By Frullani's integral, log(1 + iδD) = ∫ (exp(-uZ) - exp(-uZ - iuδDZ)) du/u where Z > 0, and the
+    integrand is 0 where Z = 0. For D = G/Z - μ its mean is a difference of two values of the solution. The
+    left side is iδD + δ²D²/2 + ..., and δ shrinks with the step, so one extrapolation removes both errors.
     """
     centre = mean_and_variance(model, time).value[0]
     size = 1 + mean_counts(model, time).value.sum()
@@ -53,4 +53,5 @@ def surviving_ratio(model: Model, time: float) -> Approximation:
         shift = logarithm.imag / delta
         return np.array([centre + shift, 2 * logarithm.real / delta**2 - shift**2])
 
-    return extrapolated(model, time, compute)
+    found = extrapolated(model, time, compute)
+    return Approximation(found.value, found.error + _LOG_ERROR * (1 + found.value[1]))

@@ -16,7 +16,7 @@ mean, variance = sp.symbols("m sigma^2", nonnegative=True)
 
 @cache
 def labelled_chance(lost: sp.Expr, regained: sp.Expr = sp.S.Zero) -> sp.Expr:
-    """The chance that a cell of generation n has the label, from a daughter's chances to lose and regain it."""
+    """The chance that a cell of generation n is labelled, from a daughter's chances of loss and of regain."""
     chance = sp.Function("x")
     step = (1 - lost) * chance(generation) + regained * (1 - chance(generation))
     return sp.rsolve(chance(generation + 1) - step, chance(generation), {chance(0): 1})

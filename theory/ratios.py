@@ -14,7 +14,7 @@ def approximate_mean() -> sp.Expr:
 
 
 def given_survival(formula: sp.Expr, survival: sp.Expr) -> sp.Expr:
-    """A formula with the moments given Z > 0, which has this chance. Extinct families add nothing to a moment."""
+    """A formula in the moments given Z > 0, which has this chance. An extinct family adds 0 to a moment."""
     return sp.expand(formula.xreplace({moment: moment / survival for moment in MOMENTS.values()}))
 
 

@@ -1,6 +1,8 @@
 """The section of errata, with those of the text and the captions. Section 4's are in `errata_formal`."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 from avgen.numerics.constants import constants
 from avgen.numerics.curves import curves
@@ -11,8 +13,8 @@ from avgen.numerics.moments import moments
 from avgen.reports.audit.errata_formal import formal_errata
 from avgen.reports.audit.setting import HORIZON, Setting
 from avgen.reports.audit.verdicts import erratum, holds, judged
-from avgen.reports.document import Check, Checks, Paragraph, Section, Table
-from avgen.reports.text import Number, rich
+from avgen.reports.document import Check, Checks, Items, Paragraph, Section, Table
+from avgen.reports.text import Link, Number, rich, spans
 from avgen.theory.model.scenario import make_model
 
 _GENOME = 3.1e9
@@ -43,17 +45,18 @@ def _more_accurate() -> Check:
         "Eq. (2) is said to be proved more accurate than eq. (1)",
         numerical=holds(abs(two - truth) < abs(one - truth)),
         detail=rich(
-            "Section 4 does not compare the two. With many progenitors at 250 h, the average generation is {truth}, "
-            "eq. (1) gives {one}, and eq. (2) from 200 h gives {two}. By Theorem 3, eq. (1) has the smaller mean "
-            "square error from about {enough} progenitors on, even if eq. (2) had no variance.",
+            "Section 4 does not compare the two. With many progenitors at 250 h, the average generation is "
+            "{truth}, eq. (1) gives {one}, and eq. (2) from 200 h gives {two}. By Theorem 3, eq. (1) has "
+            "the smaller mean square error from about {enough} progenitors on, even if eq. (2) had no "
+            "variance.",
             truth=Number.of(truth, 4),
             one=Number.of(one, 4),
             two=Number.of(two, 4),
             enough=f"{round(enough, -2):,.0f}",
         ),
         correction=rich(
-            "Eq. (2) varies less when progenitors are few and $t_1$ is late, as Section 5.3 shows by simulation. "
-            "Its bias can be the larger."
+            "Eq. (2) varies less when progenitors are few and $t_1$ is late, as Section 5.3 shows by "
+            "simulation. Its bias can be the larger."
         ),
     )
 
@@ -70,15 +73,16 @@ def _convergence() -> Check:
         numerical=holds(abs(late) < abs(early)),
         mended=abs(estimated / true - 1) < model.p,
         detail=rich(
-            "With $p = 0.01$ the estimate gains {estimated} generations an hour and the average generation {true}. "
-            "With many progenitors their difference is {early} at 250 h and {late} at 2500 h.",
+            "With $p = 0.01$ the estimate gains {estimated} generations an hour and the average generation "
+            "{true}. With many progenitors their difference is {early} at 250 h and {late} at 2500 h.",
             estimated=Number.of(estimated, 5),
             true=Number.of(true, 5),
             early=Number.of(early, 2),
             late=Number.of(late, 2),
         ),
         correction=rich(
-            "Their ratio converges, to $1 + O(p)$, here {ratio}. That is what Theorem 1 and Proposition 2 state.",
+            "Their ratio converges, to $1 + O(p)$, here {ratio}. That is what Theorem 1 and Proposition 2 "
+            "state.",
             ratio=Number.of(estimated / true, 5),
         ),
     )
@@ -96,7 +100,8 @@ def _expansion() -> Check:
         numerical=holds(1 / 2 < size.number / 10**6 < 2),
         mended=round(float(size), -4) == 3.1e5,
         detail=rich(
-            "Read as: within a factor of 2. The value is $E(Z)$; in the families that survive, the mean is {given}.",
+            "Read as: within a factor of 2. The value is $E(Z)$; in the families that survive, the mean is "
+            "{given}.",
             given=Number.of(float(size) / alive, 2),
         ),
         correction=rich(r"Approximately $3.1 \times 10^5$."),
@@ -155,9 +160,10 @@ def _no_malthus() -> Check:
         rich("Lognormal lifetimes with $h < 1$ have no Malthus parameter, and the proposition allows for it"),
         numerical=holds("alpha" in constants(model, 15, ["alpha"]).undefined and least.number == 1),
         detail=rich(
-            r"For $h = 0.6$ eq. (3) has no root. But $\beta_{\max} = 0$ gives $h_{\min}$ = {least}, so nothing is "
-            r"claimed there. It does mean that Theorem 2 does not cover the lognormal runs with $h \leq 1$ that "
-            "Section 5 mentions. Section 4.1 still does: at 250 h, $E(G)/E(Z)$ is {truth} and the estimate {estimate}.",
+            r"For $h = 0.6$ eq. (3) has no root. But $\beta_{\max} = 0$ gives $h_{\min}$ = {least}, so "
+            "nothing is claimed there. It does mean that Theorem 2 does not cover the lognormal runs with "
+            r"$h \leq 1$ that Section 5 mentions. Section 4.1 still does: at 250 h, $E(G)/E(Z)$ is {truth} "
+            "and the estimate {estimate}.",
             least=Number.of(least.number, 1),
             truth=Number.of(found["generation_mean"][0], 4),
             estimate=Number.of(found["estimator_mean"][0], 4),
@@ -167,15 +173,16 @@ def _no_malthus() -> Check:
 
 def errata(_setting: Setting) -> Section:
     intro = (
-        "These statements do not hold as printed. Each was tested like any other claim, and stands beside its "
-        "correction. None overturns the formulas of Propositions 1 and 2 or Theorems 1 to 3. An erratum that only "
-        "the measured tree shows stands with Figure 5."
+        "These statements do not hold as printed. Each was tested like any other claim, and stands beside "
+        "its correction. None overturns the formulas of Propositions 1 and 2 or Theorems 1 to 3. An erratum "
+        "that only the measured tree shows stands with Figure 5."
     )
     checks = [_more_accurate(), _convergence(), *formal_errata(), _expansion(), _caption_sign(), _genome()]
     slips = Table(
         ("Place", "Printed", "Meant"),
         [[rich(cell) for cell in row] for row in _SLIPS],
-        "Slips of the pen, found by reading. No computation bears on them, and they are not counted as checks.",
+        "Slips of the pen, found by reading. No computation bears on them, and they are not counted as "
+        "checks.",
     )
     return Section(
         "Errata",
@@ -186,3 +193,15 @@ def errata(_setting: Setting) -> Section:
             Section("Typographical slips", [slips]),
         ],
     )
+
+
+def with_pointers(section: Section, checks: Sequence[Check]) -> Section:
+    """The section, with a list of the errata that stand elsewhere among the report's checks."""
+    others = [
+        (f"{check.source}, check ", Link(number), ": ", *spans(check.title), ". ", *spans(check.correction))
+        for number, check in enumerate(checks, 1)
+        if check.is_erratum and not check.id.startswith("erratum.")
+    ]
+    intro, listed, *rest = section.blocks
+    found = [Section("Errata that the experiments show", [Items(others)])] if others else []
+    return replace(section, blocks=[intro, listed, *found, *rest])

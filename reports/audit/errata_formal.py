@@ -95,8 +95,8 @@ def _shifted_total() -> Check:
         numerical=holds(printed == total),
         mended=corrected == total,
         detail=rich(
-            "Here $Z_n$ is the inner sum of eqs. (9) and (10). On the audit's tree, the sum is {early} while the "
-            "progenitor lives, where $G + Z$ is {total}. Later both are {late}.",
+            "Here $Z_n$ is the inner sum of eqs. (9) and (10). On the audit's tree, the sum is {early} "
+            "while the progenitor lives, where $G + Z$ is {total}. Later both are {late}.",
             early=str(printed[0]),
             total=str(total[0]),
             late=str(printed[1]),
@@ -122,14 +122,16 @@ def _defective_measure() -> Check:
         numerical=agree(printed, found[name], found[name].error),
         mended=agree(corrected, found[name], found[name].error) is Verdict.PASS,
         detail=rich(
-            "The printed measure is defective too, but it is not that of eq. (18). With it the renewal theorem makes "
-            "the limit of $E(GZ)/(t E(Z)^2)$ {printed}, and with the factor {corrected}. The solver finds {found}.",
+            "The printed measure is defective too, but it is not that of eq. (18). With it the renewal "
+            "theorem makes the limit of $E(GZ)/(t E(Z)^2)$ {printed}, and with the factor {corrected}. The "
+            "solver finds {found}.",
             printed=Number.of(printed, 6),
             corrected=Number.of(corrected, 6),
             found=Number.of(found[name].number, 6),
         ),
         correction=rich(
-            "Insert $h$. The mass, {mass}, is still below 1. The next display has the factor, so the theorem stands.",
+            "Insert $h$. The mass, {mass}, is still below 1. The next display has the factor, so the "
+            "theorem stands.",
             mass=Number.of(counts.h * mass, 3),
         ),
     )
@@ -143,7 +145,9 @@ def _flat_loss() -> Check:
         "flat_loss",
         "Proposition 2",
         rich("Its assumptions allow $h_+'(0) = 0$, by which it divides"),
-        stated=r"h\alpha' = \frac{h}{h_+'(0)} \lim_{p\to 0}\lim_{t\to\infty} \frac{1}{pt}\log\frac{Z^+(t)}{Z(t)}",
+        stated=(
+            r"h\alpha' = \frac{h}{h_+'(0)} \lim_{p\to 0}\lim_{t\to\infty} \frac{1}{pt}\log\frac{Z^+(t)}{Z(t)}"
+        ),
         symbolic=holds(not is_dominated(model) or slope != 0),
         detail=rich(
             "Example 1 with $p^2$ in place of $p$ satisfies Assumptions 1 and 2, and has $h_+'(0) = 0$. At "
@@ -178,14 +182,14 @@ def _unconditional() -> Check:
         symbolic=holds(general.same(ratios.MEAN, given_survival(approximate_mean(), chance))),
         mended=all(abs(corrected - exact) < abs(printed - exact)),
         detail=rich(
-            "At 250 h the exact mean and variance given survival are {exact_mean} and {exact_variance}. The printed "
-            "formulas give {printed_mean} and {printed_variance}. With conditional moments they give "
-            "{corrected_mean} and {corrected_variance}.",
+            "At 250 h the exact mean and variance given survival are {exact_mean} and {exact_variance}. The "
+            "printed formulas give {printed_mean} and {printed_variance}. With conditional moments they "
+            "give {corrected_mean} and {corrected_variance}.",
             **numbers,
         ),
         correction=rich(
-            "Divide each moment by $P(Z > 0)$, here {alive}. That multiplies the mean's second-order term and the "
-            "variance by it. The limits over $t$ and $t^2$ do not change.",
+            "Divide each moment by $P(Z > 0)$, here {alive}. That multiplies the mean's second-order term "
+            "and the variance by it. The limits over $t$ and $t^2$ do not change.",
             alive=Number.of(alive, 4),
         ),
     )
@@ -202,12 +206,16 @@ def _mean_limit() -> Check:
         "mean_limit",
         "Section 4.5",
         rich(r"The limit of the approximate mean is stated for $h > h_{\min}$"),
-        stated=rf"\lim_{{t\to\infty}} \frac{{1}}{{t}}\left({latex(ratios.MEAN)}\right) = h\alpha' \quad (h > h_{{\min}})",
+        stated=(
+            rf"\lim_{{t\to\infty}} \frac{{1}}{{t}}\left({latex(ratios.MEAN)}\right) = h\alpha' \quad (h > "
+            rf"h_{{\min}})"
+        ),
         numerical=holds(abs(critical[-1] / float(rate) - 1) < 0.1),
         mended=general.same(growth(ratios.MEAN, 1), PRINTED["generation_rate"]),
         detail=rich(
-            r"For exponential lifetimes of mean 1, $h_{\min} = 0$. With $h = 1$, where $h\alpha'$ is {rate}, the "
-            "quotient is {critical} at $t = 100$. With $h = 0.9$ it is {early} at $t = 50$ and {late} at $t = 100$.",
+            r"For exponential lifetimes of mean 1, $h_{\min} = 0$. With $h = 1$, where $h\alpha'$ is "
+            "{rate}, the quotient is {critical} at $t = 100$. With $h = 0.9$ it is {early} at $t = 50$ and "
+            "{late} at $t = 100$.",
             rate=Number.of(rate.number, 3),
             critical=f"{abs(critical[-1]):.6f}",
             early=Number.of(falling[0], 3),
@@ -230,8 +238,8 @@ def _small_variance() -> Check:
         numerical=holds(values[-1] < values[0] / 2),
         mended=growth(ratios.VARIANCE, 2) == 0,
         detail=rich(
-            "The paper's formula gives {a}, {b} and {c} at 100, 250 and 1000 h, and tends to the value above. "
-            "The displayed limit is that of the formula over $t^2$.",
+            "The paper's formula gives {a}, {b} and {c} at 100, 250 and 1000 h, and tends to the value "
+            "above. The displayed limit is that of the formula over $t^2$.",
             **{name: Number.of(value, 4) for name, value in zip("abc", values, strict=True)},
         ),
         correction=rich(
@@ -245,7 +253,7 @@ def _infinite_pgf() -> Check:
     assert isinstance(model.lifetime, Density)
     law = model.lifetime.scipy()
     exponent = k * np.log(s_g) + np.log(0.8) + law.logcdf(time / k) + law.logsf(time)
-    # The normal cdf at -x exceeds the density at x + 1, so log P(τ ≤ t/k) falls no faster than a square in log k.
+    # The normal cdf at -x exceeds the density at x + 1, so -log P(τ ≤ t/k) is at most a square in log k.
     n, growth_of_s, a, b = sp.symbols("n epsilon a b", positive=True)
     limit = sp.limit(n * growth_of_s - (a + b * sp.log(n)) ** 2, n, sp.oo)
     return erratum(
@@ -253,18 +261,24 @@ def _infinite_pgf() -> Check:
         "Theorem 3",
         rich("The hypothesis on $(G, Z)$ fails in the paper's own scenario"),
         stated=r"E(s_g^G s_z^Z) < \infty \text{ near } (1, 1)",
-        derived=r"E(s^{G(t)}) \geq \left(s^k\, q\, P(\tau \leq t/k)\, P(\tau > t)\right)^{2^k} \text{ for every } k",
+        derived=(
+            r"E(s^{G(t)}) \geq \left(s^k\, q\, P(\tau \leq t/k)\, P(\tau > t)\right)^{2^k} "
+            r"\text{ for every } k"
+        ),
         symbolic=holds(limit != sp.oo),
         numerical=holds(exponent <= 0),
         mended=set(MOMENTS) <= set(moments(model, HORIZON).values),
         detail=rich(
-            "If every cell of the first $k$ generations divides within $t/k$ and the next all outlive $t$, then "
-            "$G = k 2^k$. For lognormal lifetimes $s^k$ outgrows the other factors, so the mean is "
-            "infinite for every $s > 1$. At 250 h, $s = 1.001$ and $k = 10^6$, the bracket's logarithm is {exponent}, "
-            "and it grows without limit in $k$. With a lag, $G$ is bounded and the hypothesis holds.",
+            "If every cell of the first $k$ generations divides within $t/k$ and the next all outlive $t$, "
+            "then $G = k 2^k$. For lognormal lifetimes $s^k$ outgrows the other factors, so the mean is "
+            "infinite for every $s > 1$. At 250 h, $s = 1.001$ and $k = 10^6$, the bracket's logarithm is "
+            "{exponent}, and it grows without limit in $k$. With a lag, $G$ is bounded and the hypothesis "
+            "holds.",
             exponent=Number.of(exponent, 3),
         ),
-        correction="Ask for finite second moments. They are all that the proof uses, and they are finite here.",
+        correction=(
+            "Ask for finite second moments. They are all that the proof uses, and they are finite here."
+        ),
     )
 
 

@@ -67,8 +67,8 @@ def _distribution(model: Model, counts: Floats, setting: Setting) -> Check:
         simulated=overall(*(test.verdict for test in tests)),
         estimate=tests[len(tests) // 2].estimate(f"generation {common[len(tests) // 2]} at {_TIME} h"),
         detail=rich(
-            "These counts give the solver's $E(Z)$ and $E(G)$. The simulation tests generations {low} to {high}, "
-            "each of which holds over a tenth of the cells.",
+            "These counts give the solver's $E(Z)$ and $E(G)$. The simulation tests generations {low} to "
+            "{high}, each of which holds over a tenth of the cells.",
             low=str(common[0]),
             high=str(common[-1]),
         ),
@@ -103,8 +103,8 @@ def _variance(model: Model, counts: Floats, setting: Setting) -> list[Check]:
                 agree(*gaps[int(HORIZON)]), agree(general.value(line.diff(T), numbers), rate, rate.error)
             ),
             detail=rich(
-                "The value is the slope, and the derived $b$ is {offset}. At 250 h the variance is {found}, and "
-                "the line gives {line}.",
+                "The value is the slope, and the derived $b$ is {offset}. At 250 h the variance is {found}, "
+                "and the line gives {line}.",
                 offset=Number.of(line.subs(T, 0), 6),
                 found=Number.of(gaps[int(HORIZON)][0], 6),
                 line=Number.of(gaps[int(HORIZON)][1], 6),
@@ -119,8 +119,9 @@ def _variance(model: Model, counts: Floats, setting: Setting) -> list[Check]:
             simulated=test.verdict,
             estimate=test.estimate(rich(r"$\alpha''$ from the variance at {time} h", time=str(_TIME))),
             detail=rich(
-                r"The line's slope is solved for $\alpha''$, with $\alpha'$ and $b$ at their computed values. "
-                "The interval allows for the distance that the solver finds between the variance and the line."
+                r"The line's slope is solved for $\alpha''$, with $\alpha'$ and $b$ at their computed "
+                "values. The interval allows for the distance that the solver finds between the variance "
+                "and the line."
             ),
         ),
     ]
@@ -183,8 +184,8 @@ def _pure_birth(setting: Setting) -> Check:
         simulated=test.verdict,
         estimate=test.estimate(Math(r"\mu t = 4")),
         detail=rich(
-            "It holds at every time. It does depend on the law: the same growth with equal lifetimes would mean "
-            r"$\mu t/\log 2$ generations, which is 28% fewer."
+            "It holds at every time. It does depend on the law: the same growth with equal lifetimes would "
+            r"mean $\mu t/\log 2$ generations, which is 28% fewer."
         ),
     )
 
@@ -197,9 +198,9 @@ def distribution(setting: Setting) -> Section:
     counts = sample.by_generation[:, 0] / _PROGENITORS
     checks = [_distribution(model, counts, setting), *_variance(model, counts, setting), _pure_birth(setting)]
     intro = rich(
-        r"Weighting generation $n$ by $e^{\theta n}$ turns $h$ into $h e^\theta$ in the equation for $E(Z)$. So "
-        r"$h\,\partial/\partial h$ takes the generation's cumulants from $\log E(Z)$, and its variance $\sigma^2$ "
-        r"lets a simulation measure $\alpha''$. The counts are from {families} families.",
+        r"Weighting generation $n$ by $e^{\theta n}$ turns $h$ into $h e^\theta$ in the equation for "
+        r"$E(Z)$. So $h\,\partial/\partial h$ takes the generation's cumulants from $\log E(Z)$, and its "
+        r"variance $\sigma^2$ lets a simulation measure $\alpha''$. The counts are from {families} families.",
         families=f"{runs * _PROGENITORS:,}",
     )
     return Section(

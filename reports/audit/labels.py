@@ -43,13 +43,17 @@ def _pgfs() -> list[Check]:
             rich("The generating function of $N^+$"),
             stated=r"E(s^{N^+}) = p + (1 - p)\rho_N(s)",
             symbolic=holds(sp.expand(first - (P + (1 - P) * Rho(0, S))) == 0),
-            detail="Compared with the label model that the solver and the simulator use, for any offspring law.",
+            detail=(
+                "Compared with the label model that the solver and the simulator use, for any offspring law."
+            ),
         ),
         judged(
             "example2.pgf",
             "Example 2",
             rich("The generating function of $N^+$"),
-            stated=r"E(s^{N^+}) = \sum_{n \geq 0} s^n \sum_{m \geq n} P(N = m) \binom{m}{n} (1 - p)^n p^{m - n}",
+            stated=(
+                r"E(s^{N^+}) = \sum_{n \geq 0} s^n \sum_{m \geq n} P(N = m) \binom{m}{n} (1 - p)^n p^{m - n}"
+            ),
             derived=r"E(s^{N^+}) = \rho_N(p + (1 - p)s)",
             symbolic=holds(thinned),
             detail=rich("The two agree for every law of $N$ on 0 to 12."),
@@ -60,8 +64,8 @@ def _pgfs() -> list[Check]:
             "Its higher moments are smaller than those of Example 1",
             symbolic=holds(ratios == [sp.factor((1 - P) ** (k - 1)) for k in _ORDERS]),
             detail=rich(
-                "For any offspring law and $k$ from 2 to 6, the $k$-th factorial moment is $(1 - p)^{k-1}$ times "
-                "that of Example 1. Ordinary moments are sums of these with positive weights."
+                "For any offspring law and $k$ from 2 to 6, the $k$-th factorial moment is $(1 - p)^{k-1}$ "
+                "times that of Example 1. Ordinary moments are sums of these with positive weights."
             ),
         ),
     ]
@@ -87,8 +91,8 @@ def _assumptions() -> list[Check]:
             "Examples 1 to 3 satisfy it",
             symbolic=holds(linear and all(map(is_dominated, models))),
             detail=rich(
-                "In each, $h_+(p)$ is linear and $N^+$ is strictly dominated by $N$, for cells that die or divide "
-                "and all $p$ and $q$ between 0 and 1. Example 3 is taken with its correction."
+                "In each, $h_+(p)$ is linear and $N^+$ is strictly dominated by $N$, for cells that die or "
+                "divide and all $p$ and $q$ between 0 and 1. Example 3 is taken with its correction."
             ),
         ),
         judged(
@@ -166,7 +170,8 @@ def _sites() -> Check:
         symbolic=holds(sp.expand(lost - exact) == 0 and (lost - total).diff(P).subs(P, 0) == 0),
         numerical=holds(abs(found / total.subs(P, model.p) - 1) < total.subs(P, model.p)),
         detail=rich(
-            r"For three sites with $p_i = 1, 2, 5 \times 10^{-4}$ the chance is {found}, against their sum 0.0008.",
+            r"For three sites with $p_i = 1, 2, 5 \times 10^{-4}$ the chance is {found}, against their sum "
+            "0.0008.",
             found=Number.of(found, 5),
         ),
     )
@@ -185,8 +190,8 @@ def _reversible() -> Check:
         symbolic=holds(0 < share < 1),
         numerical=agree(np.exp(-logarithm), share, error),
         detail=rich(
-            "With $p = 0.1$ and a chance of 0.05 to regain the label, $E(Z^+)/E(Z)$ has the derived limit {share}. "
-            "At 2500 h it is {found}.",
+            "With $p = 0.1$ and a chance of 0.05 to regain the label, $E(Z^+)/E(Z)$ has the derived limit "
+            "{share}. At 2500 h it is {found}.",
             share=str(share),
             found=Number.of(np.exp(-logarithm), 6),
         ),

@@ -32,7 +32,7 @@ def _root_between(law: str, h: sp.Expr) -> bool:
     """Whether the solver has an α, on either side of which g of eq. (6) has the sign that the proof says."""
     lifetime = parse_lifetime(law)
     found = malthus_derivatives(lifetime, h, 0, 15)
-    if not found:
+    if not (found and found[0].digits):
         return False
     left, right = (
         h * laplace(lifetime, float(found[0]) + step, 0, 15)[0].number - 1 for step in (-1e-9, 1e-9)
@@ -57,9 +57,9 @@ def _range() -> Check:
         r" h_{\min} = \inf\{h : h E(e^{\beta_{\max}\tau}) \geq 1\} \leq 1",
         numerical=holds(all(right)),
         detail=rich(
-            r"Tried where $h_{\min}$ is 0 (exponential), $1/e$ (inverse Gaussian with mean and shape 1) and 1 "
-            r"(lognormal). At $h_{\min} + 0.01$, $g$ falls through 0 at the computed $\alpha$. At $h_{\min} - 0.01$ "
-            r"it is negative even at $-\beta_{\max}$, so it has no root."
+            r"Tried where $h_{\min}$ is 0 (exponential), $1/e$ (inverse Gaussian with mean and shape 1) and "
+            r"1 (lognormal). At $h_{\min} + 0.01$, $g$ falls through 0 at the computed $\alpha$. At "
+            r"$h_{\min} - 0.01$ it is negative even at $-\beta_{\max}$, so it has no root."
         ),
     )
 
@@ -78,8 +78,9 @@ def _explored() -> Check:
         rich("The method has merit across the explored range, at a few days and $p$ = 0.01 too"),
         numerical=holds(all(error < 0.1 for p, error in worst.items() if p <= 0.01)),
         detail=rich(
-            "Read as: with many progenitors, eq. (1) is within 10% for $p$ up to 0.01. Over a lagged exponential, "
-            "lognormal and gamma law, $h$ = 0.6, 1 and 1.9, and 72 and 300 h, the largest relative error is {errors}.",
+            "Read as: with many progenitors, eq. (1) is within 10% for $p$ up to 0.01. Over a lagged "
+            "exponential, lognormal and gamma law, $h$ = 0.6, 1 and 1.9, and 72 and 300 h, the largest "
+            "relative error is {errors}.",
             errors=tuple(
                 part
                 for p, error in worst.items()

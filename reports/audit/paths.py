@@ -29,7 +29,7 @@ _LARGE_P = "0.1"
 _STEP, _WINDOW = 10, 5
 """A slope is taken over this many steps of this many hours."""
 _MEDIAN_SLACK = 0.003
-"""A median slope is not yet the slope of the means. In large samples at 200 h the two differ by a third of this."""
+"""At a finite time the median slope is not quite the slope of the means; docs/paper.md has the gap."""
 _SHOWN = 15
 
 
@@ -56,9 +56,10 @@ def _one_point() -> Check:
         stated=r"\frac{G(t)}{Z(t)} \approx -\frac{1}{p}\log\frac{Z^+(t)}{Z(t)}",
         numerical=holds(near),
         detail=rich(
-            "With means in place of the counts, the right side is 0 at time 0. At 250 h the left side is {mean}, and "
-            "the right is {a}, {b} and {c} for $p$ = 0.01, 0.001 and 0.0001, within a relative $p^2$ of the "
-            "expansion of Section 4.1. Under Example 3 the right side needs Proposition 2's factor 2.",
+            "With means in place of the counts, the right side is 0 at time 0. At 250 h the left side is "
+            "{mean}, and the right is {a}, {b} and {c} for $p$ = 0.01, 0.001 and 0.0001, within a relative "
+            "$p^2$ of the expansion of Section 4.1. Under Example 3 the right side needs Proposition 2's "
+            "factor 2.",
             mean=Number.of(mean, 6),
             **{name: Number.of(values[1], 6) for name, values in zip("abc", found.values(), strict=True)},
         ),
@@ -96,10 +97,10 @@ def _two_point(setting: Setting) -> Check:
             estimate, of=f"median over {runs:,} cultures with two labelled progenitors of three"
         ),
         detail=rich(
-            r"Once $Z^+/Z$ is a multiple of $e^{(\alpha_+ - \alpha)t}$, that multiple cancels. From {first} and "
-            "{end} h the estimate is then {limit}, where $E(G)/E(Z)$ is {truth}; the check asks for 5%. Most of "
-            "the gap is the constant term of $E(G)/E(Z)$, which a slope cannot see. The simulated median is allowed "
-            "0.9% for the finite time.",
+            r"Once $Z^+/Z$ is a multiple of $e^{(\alpha_+ - \alpha)t}$, that multiple cancels. From {first} "
+            "and {end} h the estimate is then {limit}, where $E(G)/E(Z)$ is {truth}; the check asks for 5%. "
+            "Most of the gap is the constant term of $E(G)/E(Z)$, which a slope cannot see. The simulated "
+            "median is allowed 0.9% for the finite time.",
             first=str(times[0]),
             end=str(end),
             limit=Number.of(limit, 4),
@@ -134,14 +135,17 @@ def _on_paths(setting: Setting, model: Model, sample: Sample, number: int) -> Ch
         f"paths.limit-{model.label.text}",
         f"Theorem 1, Example {number}",
         "The limit holds on single paths",
-        stated=rf"\lim_{{t\to\infty}} \frac{{1}}{{t}}\log\frac{{Z^+(t)}}{{Z(t)}} = {latex(PRINTED['fraction_rate'])}",
+        stated=(
+            rf"\lim_{{t\to\infty}} \frac{{1}}{{t}}\log\frac{{Z^+(t)}}{{Z(t)}} = "
+            f"{latex(PRINTED['fraction_rate'])}"
+        ),
         numerical=holds(abs(np.diff(means)[0] / (_STEP * _WINDOW) / _rate(model) - 1) < 1e-6),
         simulated=overall(centred, shrinks),
         estimate=replace(estimate, of="median slope over the last 50 h"),
         detail=rich(
-            "Of {runs} paths, {kept} keep a labelled cell. Their slopes differ from the limit by a median of {after}, "
-            "against {before} a hundred hours earlier, and {nearer} of them have come nearer; the check asks for "
-            "significantly more than half.",
+            "Of {runs} paths, {kept} keep a labelled cell. Their slopes differ from the limit by a median "
+            "of {after}, against {before} a hundred hours earlier, and {nearer} of them have come nearer; "
+            "the check asks for significantly more than half.",
             runs=f"{len(sample.Z):,}",
             kept=str(len(slopes)),
             after=f"{np.median(after):.1%}",
@@ -174,8 +178,9 @@ def _figure(models: list[Model], samples: list[Sample]) -> Figure:
         Panel(errors, Axis("end of the window", "h"), Axis("median relative error of the slope", log=True)),
     ]
     caption = rich(
-        "Theorem 1 with $p = 0.1$. (a) Under Example 1, each path keeps the mark of its first losses, and so nears "
-        "the limit only like $1/t$. (b) Its slope over 50 h forgets them, and converges exponentially."
+        "Theorem 1 with $p = 0.1$. (a) Under Example 1, each path keeps the mark of its first losses, and "
+        "so nears the limit only like $1/t$. (b) Its slope over 50 h forgets them, and converges "
+        "exponentially."
     )
     return Figure("theorem-1-paths", panels, caption)
 
@@ -191,8 +196,9 @@ def theorem_one(setting: Setting) -> Section:
     ]
     checks = [_on_paths(setting, *case, k) for k, case in enumerate(zip(models, samples, strict=True), 1)]
     intro = rich(
-        r"No simulation can prove a limit. These test that the slope of $\log(Z^+/Z)$ on single paths closes in on "
-        r"$\alpha_+ - \alpha$, once the solver shows that the slope of the means is within a millionth of it. They take $p = 0.1$, "
-        "where the limit can be told from its first-order term, and allow the median 0.3% for the finite time."
+        r"No simulation can prove a limit. These test that the slope of $\log(Z^+/Z)$ on single paths "
+        r"closes in on $\alpha_+ - \alpha$, once the solver shows that the slope of the means is within a "
+        "millionth of it. They take $p = 0.1$, where the limit can be told from its first-order term, and "
+        "allow the median 0.3% for the finite time."
     )
     return Section("Theorem 1 on sample paths", [Paragraph(intro), _figure(models, samples), Checks(checks)])

@@ -110,8 +110,9 @@ def _figure(scores: dict[str, Scores]) -> Figure:
         Panel(lines(_distance), axis, Axis("distance from the normal law", log=True)),
     ]
     caption = (
-        f"Theorem 3 at {_TIME} h, in cultures that keep a labelled cell. The estimator needs many more progenitors "
-        "than G/Z to be normal, since most small cultures have lost no label. Distances below about 0.01 are noise."
+        f"Theorem 3 at {_TIME} h, in cultures that keep a labelled cell. The estimator needs many more "
+        "progenitors than G/Z to be normal, since most small cultures have lost no label. Distances below "
+        "about 0.01 are noise."
     )
     return Figure("theorem-3-progenitors", panels, caption)
 
@@ -120,9 +121,9 @@ def theorem_three(setting: Setting) -> Section:
     scores = _scores(setting)
     checks = [check(setting, name, scores[name]) for name in scores for check in (_normal, _inverse)]
     intro = rich(
-        r"Cultures of $n$ progenitors are simulated, and each statistic $X_n$ is standardised with the $\mu_n$ and "
-        r"$\sigma_n$ that the solver gives. Since $n$ is finite, the tests allow $1.5/\sqrt{n}$ in the distance from "
-        "the normal law, and $10/n$ in the ratio of variances."
+        "Cultures of $n$ progenitors are simulated, and each statistic $X_n$ is standardised with the "
+        r"$\mu_n$ and $\sigma_n$ that the solver gives. Since $n$ is finite, the tests allow $1.5/\sqrt{n}$ "
+        "in the distance from the normal law, and $10/n$ in the ratio of variances."
     )
     return Section(
         "Theorem 3 over the number of progenitors", [Paragraph(intro), _figure(scores), Checks(checks)]

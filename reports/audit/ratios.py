@@ -137,8 +137,8 @@ def approximations(setting: Setting) -> Section:
             derived=latex(sp.expand(delta.generation().variance)),
             symbolic=holds(general.same(VARIANCE, delta.generation().variance)),
             detail=rich(
-                "The verdict is on the expansion. As an approximation it is rough: at 250 h it gives {taylor}, "
-                "where the variance given survival is {exact}. The errata give the cause.",
+                "The verdict is on the expansion. As an approximation it is rough: at 250 h it gives "
+                "{taylor}, where the variance given survival is {exact}. The errata give the cause.",
                 taylor=Number.of(at_horizon(VARIANCE), 4),
                 exact=Number.of(variance, 4),
             ),
@@ -151,8 +151,8 @@ def approximations(setting: Setting) -> Section:
         ),
     ]
     intro = rich(
-        r"The approximations are compared with exact values. Since $\log(1 + x G/Z)$ is an integral over $u$ of "
-        r"$(e^{-uZ} - e^{-uZ - uxG})/u$, its mean follows from the solution of eq. (12), and with it every moment "
-        "of $G/Z$ given survival."
+        r"The approximations are compared with exact values. Since $\log(1 + x G/Z)$ is an integral over "
+        "$u$ of $(e^{-uZ} - e^{-uZ - uxG})/u$, its mean follows from the solution of eq. (12), and with it "
+        "every moment of $G/Z$ given survival."
     )
     return Section("The average generation of one family (Section 4.5)", [Paragraph(intro), Checks(checks)])

@@ -63,9 +63,10 @@ def _further(setting: Setting, progress: Progress) -> Section:
         progress("checking the other statements", done / len(PARTS))
         sections.append(part(setting))
     method = rich(
-        "Unless a check says otherwise, the scenario is that of Section 5.1. Each Monte Carlo test here wrongly "
-        "fails with probability at most {level}, and its interval has that level. For the dye's ratio and for the "
-        "tests of a variance this is approximate, since they take their own spread from a large sample.",
+        "Unless a check says otherwise, the scenario is that of Section 5.1. Each Monte Carlo test here "
+        "wrongly fails with probability at most {level}, and its interval has that level. For the dye's "
+        "ratio and for the tests of a variance this is approximate, since they take their own spread from a "
+        "large sample.",
         level=Number.of(setting.alarm / TESTS, 2),
     )
     return Section("The other statements", [Paragraph(method), *sections])
@@ -73,11 +74,11 @@ def _further(setting: Setting, progress: Progress) -> Section:
 
 def _summary(quick: bool, tree: Lineage | None) -> Text:
     return (
-        "Every numbered equation, lemma, proposition, theorem and figure of Weber, Perié and Duffy's paper, and "
-        "each of its quantitative statements, is listed under Coverage with its checks or the reason for having "
-        "none. Formulas are derived with SymPy, computed without them, and simulated; the paper's experiments are "
-        "run again. What does not hold as printed is an erratum, and stands beside its correction. By chance "
-        f"alone, the whole report fails at most once in {1 / FALSE_ALARMS:,.0f}."
+        "Every numbered equation, lemma, proposition, theorem and figure of Weber, Perié and Duffy's paper, "
+        "and each of its quantitative statements, is listed under Coverage with its checks or the reason "
+        "for having none. Formulas are derived with SymPy, computed without them, and simulated; the "
+        "paper's experiments are run again. What does not hold as printed is an erratum, and stands beside "
+        f"its correction. By chance alone, the whole report fails at most once in {1 / FALSE_ALARMS:,.0f}."
         + " This is the quick version, with fewer and shorter simulations." * quick
         + " No tree was given, so the analysis of C. elegans is left out." * (tree is None)
     )
@@ -138,4 +139,6 @@ def audit(
         values=theorems.values,
         provenance=theorems.provenance,
     )
+    # Both refer to checks by number and hold none, so the numbers stay as they are.
+    listed = errata.with_pointers(listed, report.checks)
     return replace(report, sections=[listed, coverage(report.checks), *report.sections[1:]])

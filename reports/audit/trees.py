@@ -54,7 +54,8 @@ def _generations() -> Integers:
 
 
 def _in_order(series: sp.Expr) -> str:
-    return rf"{sp.latex(series.subs(P, 0))} + \frac{{p}}{{2}}\left({sp.latex(sp.expand(2 * series.diff(P)))}\right)"
+    limit, bias = map(sp.latex, (series.subs(P, 0), sp.expand(2 * series.diff(P))))
+    return rf"{limit} + \frac{{p}}{{2}}\left({bias}\right)"
 
 
 def _in_expectation(setting: Setting, label: str, regained: sp.Expr) -> dict[str, Any]:
@@ -96,10 +97,10 @@ def _in_expectation(setting: Setting, label: str, regained: sp.Expr) -> dict[str
 def any_tree(setting: Setting) -> Section:
     generations = _generations()
     intro = rich(
-        r"The derivation uses only the mean $m = G/Z$ and the variance $\sigma^2$ of the living cells' generations. "
-        "It is then tried on a tree that is no branching process: one daughter lives 0.95 and the other 1.37 times "
-        "as long as their mother, and every seventh cell dies. Its {cells} living cells are in generations {low} "
-        "to {high}.",
+        r"The derivation uses only the mean $m = G/Z$ and the variance $\sigma^2$ of the living cells' "
+        "generations. It is then tried on a tree that is no branching process: one daughter lives 0.95 and "
+        "the other 1.37 times as long as their mother, and every seventh cell dies. Its {cells} living "
+        "cells are in generations {low} to {high}.",
         cells=str(generations.size),
         low=str(generations.min()),
         high=str(generations.max()),
@@ -130,7 +131,8 @@ def _exhaustive() -> list[Check]:
     printed = {Z: _printed_minimum(2**n, n, Z - 2**n) for Z in least for n in [Z.bit_length() - 1]}
     lone = [G for Z, G in living if Z == 1]
     scope = rich(
-        "All {count} binary trees with up to {most} divisions, each leaf alive or dead, counted by their $(Z, G)$.",
+        "All {count} binary trees with up to {most} divisions, each leaf alive or dead, counted by their "
+        "$(Z, G)$.",
         count=f"{trees.total():,}",
         most=str(_MOST_DIVISIONS),
     )
@@ -175,7 +177,9 @@ def _calculus() -> Check:
         "Lemma 1, proof",
         "The step by calculus",
         stated=r"(1 + x)\log_2(1 + x) \leq 2x \quad (0 \leq x \leq 1)",
-        derived=rf"d(x) = 2x - (1 + x)\log_2(1 + x), \quad d''(x) = {sp.latex(sp.factor(printed.diff(x, 2)))}",
+        derived=(
+            rf"d(x) = 2x - (1 + x)\log_2(1 + x), \quad d''(x) = {sp.latex(sp.factor(printed.diff(x, 2)))}"
+        ),
         symbolic=holds(rearranged and lemma.is_arch(printed, x)),
         detail=rich(
             r"With $m = 2^n x$, the least $G$ exceeds $Z \log_2 Z$ by $2^n d(x)$. "

@@ -17,13 +17,14 @@ def holds(condition: object) -> Verdict:
 def agree(found: Any, expected: Any, error: Any, resolution: float = 1e-5) -> Verdict:
     """Whether two numbers are equal. A pass needs their error to be within this share of them."""
     allowed = _SAFETY * float(error) + 1e-12 * abs(float(expected))
-    if abs(float(found) - float(expected)) > allowed:
+    gap = abs(float(found) - float(expected))
+    if gap > allowed:
         return Verdict.FAIL
-    return Verdict.PASS if allowed <= resolution * abs(float(expected)) else Verdict.INCONCLUSIVE
+    return Verdict.PASS if gap <= allowed <= resolution * abs(float(expected)) else Verdict.INCONCLUSIVE
 
 
 def covers(found: Estimate, expected: float, slack: float, tolerance: float) -> tuple[Verdict, Estimate]:
-    """Whether an interval comes within ``slack`` of a value. A pass needs a detectable error within ``tolerance``."""
+    """Whether an interval is within ``slack`` of a value. A pass must detect an error of ``tolerance``."""
     # An error of 1.3 half-widths shows in about nine samples of ten, at the levels that a report uses.
     detectable = 1.3 * max(found.high - found.value, found.value - found.low) + slack
     low, high = found.low - slack, found.high + slack
