@@ -7,14 +7,11 @@ through `avgen.estimate`. The truth is the model's E G/E Z. Takes under two minu
 import argparse
 import warnings
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
 import avgen
-from avgen.numerics import planning
 from avgen.numerics.curves import curves
 from avgen.numerics.intervals import Interval
 from avgen.sim.runner import simulate
@@ -44,10 +41,7 @@ DYES = {"2,000 progenitors, all counted": 2000, "200 progenitors, all counted": 
 
 
 def holds(interval: Interval | None, truth: float) -> bool:
-    """An experiment that gives no interval counts as a miss."""
-    if interval is None or interval.low is None:
-        return False
-    return interval.low <= truth and (interval.high is None or truth <= interval.high)
+    return interval is not None and interval.holds(truth)
 
 
 def time_courses(
@@ -97,21 +91,16 @@ def dyes(experiments: int, seed: int, progenitors: int) -> Iterator[bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--experiments", type=int, default=500)
+    parser.add_argument("--experiments", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     error = np.sqrt(0.95 * 0.05 / args.experiments)
     print(f"Coverage over {args.experiments} experiments a row; its standard error at 95% is {error:.1%}.\n")
     print(f"{'':44}  one-point  two-point   rate")
-    # Every experiment of a row would solve the same equations again.
-    solved = lru_cache(
-        lambda model, times, names, tolerance: curves(model, times, names=names, tolerance=tolerance)
-    )
-    with patch.object(planning, "curves", lambda model, times, **rest: solved(model, tuple(times), **rest)):
-        for name, setting in COURSES.items():
-            shares = np.mean(list(time_courses(args.experiments, args.seed, **setting)), axis=0)
-            print(f"{name:44}  {shares[0]:9.1%}  {shares[1]:9.1%}  {shares[2]:5.1%}", flush=True)
+    for name, setting in COURSES.items():
+        shares = np.mean(list(time_courses(args.experiments, args.seed, **setting)), axis=0)
+        print(f"{name:44}  {shares[0]:9.1%}  {shares[1]:9.1%}  {shares[2]:5.1%}", flush=True)
     print("\np from a dye at 40 h")
     for name, progenitors in DYES.items():
         print(f"{name:44}  {np.mean(list(dyes(args.experiments, args.seed, progenitors))):9.1%}", flush=True)

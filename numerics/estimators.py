@@ -1,6 +1,7 @@
 """The paper's estimators, from the fraction of cells that still have the label. All take arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -48,7 +49,7 @@ class Retention:
     def _at(self, expression: sp.Expr, p: float) -> float:
         return float(evaluate(expression, self.values | {P: sp.Rational(p)}, 17))
 
-    @property
+    @cached_property
     def factor(self) -> float:
         """-h/h₊'(0), by which the plain estimator is multiplied."""
         slope = self._at(self.lost.diff(P), 0)

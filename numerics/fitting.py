@@ -109,7 +109,7 @@ def _uniform(data: Observed) -> Parameters:
     least = last + 1e-12 * last
     return {
         "low": low,
-        "high": optimize.brentq(slope, least, 1e9 * last, xtol=1e-14 * last) if slope(least) > 0 else least,
+        "high": optimize.brentq(slope, least, 1e9 * last, xtol=1e-14 * last) if slope(least) > 0 else last,
     }
 
 

@@ -27,6 +27,10 @@ class Interval:
     def of(cls, *numbers: float) -> "Interval":
         return cls(*(float(x) + 0.0 if np.isfinite(x) else None for x in numbers))
 
+    def holds(self, x: float) -> bool:
+        """False where there is no lower limit, and so no interval."""
+        return self.low is not None and self.low <= x and (self.high is None or x <= self.high)
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -152,6 +156,8 @@ def loss_rate(times: Floats, samples: Sequence[Sample], confidence: float) -> tu
     slope = weights @ values
     residuals = values - values.mean() - slope * (times - times.mean())
     error = _t_quantile(confidence, freedom) * np.sqrt(residuals @ residuals / freedom * (weights @ weights))
+    if not error:
+        return own, False
     if own.low is not None and own.high is not None:
         singles = [log_loss([sample], [1], confidence) for sample in samples]
         widths = np.array([(single.high or 0) - (single.low or 0) for single in singles])

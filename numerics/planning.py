@@ -7,11 +7,12 @@ E G/E Z + bias, with the variance (one progenitor's)/n + (one counted cell's)/m.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import optimize, special
 
-from avgen.numerics.curves import curves
+from avgen.numerics.curves import Curves, curves
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.lineage import Floats
 from avgen.theory.model.scenario import Model
@@ -35,8 +36,13 @@ class Errors:
     """E Z."""
 
 
+@lru_cache(maxsize=128)
+def _solved(model: Model, times: tuple[float, ...]) -> Curves:
+    return curves(model, times, names=_NAMES, tolerance=1e-7)
+
+
 def estimator_errors(model: Model, factor: float, times: Sequence[float] | Floats) -> Errors:
-    solved = curves(model, times, names=_NAMES, tolerance=1e-7)
+    solved = _solved(model, tuple(times))
     if solved.undefined:
         raise InputError(
             f"the estimate has no variance under this model: {next(iter(solved.undefined.values()))}"

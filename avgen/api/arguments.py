@@ -1,6 +1,7 @@
 """Arguments that the commands on measured data share."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from avgen.theory.model.scenario import Model, make_model
 
 MAX_SEED = 2**63 - 1
 MAX_COUNT = 10**15
+
+# Checking a model takes longer than an estimate, which users may call in a loop.
+_remembered_model = lru_cache(maxsize=64)(make_model)
 
 
 def real(value: object, what: str) -> float:
@@ -56,7 +60,9 @@ def unit_name(unit: object) -> str:
 
 def estimator_model(**options: object) -> tuple[Model, Retention]:
     """A model to which the estimator applies. Options that are None are the paper's."""
-    model = make_model(**{name: value for name, value in options.items() if value is not None})
+    given = {name: value for name, value in options.items() if value is not None}
+    plain = all(isinstance(value, str | float) for value in given.values())
+    model = (_remembered_model if plain else make_model)(**given)
     if model.p == 0:
         raise InputError("p must be above 0: the estimator divides by it")
     return model, Retention.of(model)

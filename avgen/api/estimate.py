@@ -82,13 +82,13 @@ def estimate(
         model, retention = estimator_model(lifetime=lifetime, offspring=offspring, label=label, p=p)
         dye = None if counts.generation is None else dye_estimate(counts, retention, level)
         chance = dye.p if dye and p is None else _given_p(float(model.p), p_se, p_interval, level)
-        if p is None and chance.value:
-            model = model.with_parameters({"p": min(chance.value, 0.999)})
         if founders and lifetime is None:
             warnings.warn(
                 f"without --lifetime, the progenitors' noise is that of {PAPER_LIFETIME}", stacklevel=2
             )
         modelled = model if founders or lifetime is not None else None
+        if modelled and p is None and chance.value:
+            modelled = model.with_parameters({"p": min(chance.value, 0.999)})
         result = _estimates(counts, chance, retention.factor, level, since, modelled, founders)
         notes = list(result.notes)
         if model.label.regain is not None:

@@ -32,7 +32,7 @@ def fit(
     data: Any,
     *,
     families: Sequence[str] | str | None = None,
-    events: Sequence[str] | str = ("divided", "died"),
+    events: Sequence[str] | str | None = None,
     generations: int | str | None = None,
     frame_time: float | FilePath | None = None,
     unit: str | None = None,
@@ -50,9 +50,11 @@ def fit(
     """
     check_plot(plot)
     names = _choices(FAMILIES if families is None else families, "family", FAMILIES)
-    ending = [_EVENTS[name] for name in _choices(events, "event", _EVENTS)]
     reading = Reading.of(sheet, columns, where, decimal)
     durations = read_durations(data, reading, Clock(frame_time), _range(generations))
+    if events is None:
+        events = list(_EVENTS) if durations.vanished_died else ["divided", "died"]
+    ending = [_EVENTS[name] for name in _choices(events, "event", _EVENTS)]
     times, ended = durations.times, np.isin(durations.fates, ending)
     if instant := np.sum(ended & (times == 0)):
         warnings.warn(f"left out {instant:,} lifetimes of 0, which no law allows", stacklevel=2)
@@ -167,6 +169,11 @@ def _notes(durations: Durations, ended: Flags, fits: Sequence[FittedLaw], data: 
             f"Cells that end early with no stated fate are censored: {vanished:,}. If they died, use "
             "--events divided,died,vanished."
         )
+    elif vanished := np.sum(ended & (fates == Fate.VANISHED)):
+        notes.append(
+            f"Cells that end early with no stated fate are taken to die: {vanished:,}. If they were lost, "
+            "use --events divided,died."
+        )
     if "lag" in best.parameters and not best.standard_errors:
         notes.append("The best law's lag is set by the shortest lifetime alone, so check that value.")
     if (close := sum(law.aic < best.aic + 2 for law in fits)) > 1:
@@ -177,6 +184,10 @@ def _notes(durations: Durations, ended: Flags, fits: Sequence[FittedLaw], data: 
     if best.distance > 1.36 / np.sqrt(ended.sum()) + (data.ended[1].max() - 1) / ended.sum() / 2:
         notes.append(
             "Even the best law fits poorly: look at --plot, and consider fewer generations or a mixture."
+        )
+    if len(data.ended[0]) < min(10, ended.sum() / 2):
+        notes.append(
+            "The times take few different values and are fitted as exact, which favours laws with edges."
         )
     if ended.sum() < _FEWEST_FOR_LAG:
         notes.append(f"No lag is fitted to fewer than {_FEWEST_FOR_LAG} lifetimes.")

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--events",
         metavar="FATES",
         help="the fates that end a life, of divided, died and vanished; all others censor it "
-        "(default: divided,died)",
+        "(default: divided,died, and vanished in an untracked lineage without fates)",
     )
     parser.add_argument(
         "--generations",

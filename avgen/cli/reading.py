@@ -14,7 +14,7 @@ def add_reading(parser: argparse.ArgumentParser, file: str, roles: str) -> None:
         "--column",
         action="append",
         metavar="ROLE=NAME",
-        help=f"a column by its name or number, where it is not recognised; repeatable. Roles: {roles}",
+        help=f"a column by its name or number, or none if NAME is empty; repeatable. Roles: {roles}",
     )
     group.add_argument(
         "--where",

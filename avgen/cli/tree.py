@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reading(
         parser,
         "a parent or binary-path table, Newick, AceTree, Cell Tracking Challenge or TrackMate file",
-        "cell, parent, path, family, birth, end, division, death, loss, lifetime, last, fate",
+        "cell, parent, path, family, birth, end, division, death, loss, lifetime, last, fate, censored",
     )
     parser.add_argument("--at", metavar="TIMES", help="times, such as 50,100 (default: about ten)")
     parser.add_argument("--since", metavar="TIME", help="add the two-point estimate from this time")

@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from avgen.data.fates import FATE_COLUMNS, stated_fates
 from avgen.data.headers import Layout
 from avgen.data.numbers import MISSING
 from avgen.data.pedigree import UNSTATED, Pedigree, from_times, link, tidy
 from avgen.data.table import Table, key
 from avgen.data.tracks import Clock, from_tracks
 from avgen.theory.model.errors import InputError
-from avgen.theory.model.lineage import Fate, Floats, Integers, Lineage, daughter_counts, path_sums
+from avgen.theory.model.lineage import Fate, Flags, Floats, Integers, Lineage, daughter_counts, path_sums
 
 
 def _when(event: str) -> str:
@@ -30,7 +31,6 @@ TIMING = {
     "loss": f"{_when('loss')} (t|time)lost lostat",
     "lifetime": "life(times?|span|length) duration (cell)?cycle(time|length|duration) "
     "inter(division|mitotic)time generationtime branchlength (age|time)(at|to)division",
-    "fate": "(cell)?fate outcome status event",
 }
 _ID = "(id|name|label|no|number|index)?"
 
@@ -41,39 +41,14 @@ CELL_TABLE = Layout(
         "path": "relation path (binary|lineage)path",
         "family": f"(clone|family|tree|colony|embryo){_ID} lineage{_ID}",
         **TIMING,
+        **FATE_COLUMNS,
     },
     lambda roles: "path" in roles or ("cell" in roles and "parent" in roles),
     "columns for the cell and its parent (or its binary path) and for its times",
 )
 
 _ENDS = {"division": Fate.DIVIDED, "death": Fate.DIED, "loss": Fate.LOST}
-_FATES = {
-    word: fate
-    for fate, words in {
-        Fate.DIVIDED: "divided divide divides division div mitosis split",
-        Fate.DIED: "died die dies dead death apoptosis",
-        Fate.LOST: "lost loss censored censor alive survived living undivided end",
-        UNSTATED: "unknown",
-    }.items()
-    for word in words.split()
-}
 _WHOLE = re.compile(r"[-+]?\d+([.,]0*|(\.\d+)?e\+?\d\d?)", re.IGNORECASE)
-
-
-def stated_fates(table: Table) -> Integers:
-    """The fate column, which is in words."""
-    cells = table.text("fate")
-    meaning = {
-        cell: UNSTATED if cell.lower() in MISSING else _FATES.get(key(cell), -2) for cell in set(cells)
-    }
-    fates = np.array([meaning[cell] for cell in cells], dtype=np.int64)
-    table.refuse(
-        fates == -2,
-        lambda i: (
-            f"unknown fate {cells[i][:40]!r} in column {table.name('fate')!r}; use divided, died or lost"
-        ),
-    )
-    return fates
 
 
 def identifiers(table: Table, role: str) -> list[str]:
@@ -156,7 +131,7 @@ def _with_ends(table: Table, cells: Pedigree) -> Table:
     return replace(table, roles=roles)
 
 
-def _ends(table: Table) -> tuple[Floats, Integers]:
+def _ends(table: Table, mothers: Flags) -> tuple[Floats, Integers]:
     """When each cell ends, or NaN, and the fate that the table states or its columns imply."""
     end = np.full(len(table.rows), np.nan)
     fate = np.full(len(end), UNSTATED)
@@ -170,10 +145,8 @@ def _ends(table: Table) -> tuple[Floats, Integers]:
         if "division" in (name := key(table.name("end"))) and "death" not in name:
             fate[~np.isnan(times)] = Fate.DIVIDED
         end = np.where(np.isnan(times), end, times)
-    if "fate" in table:
-        stated = stated_fates(table)
-        fate = np.where(stated == UNSTATED, fate, stated)
-    return end, fate
+    stated = stated_fates(table, np.select([mothers, fate == UNSTATED], [Fate.DIVIDED, Fate.DIED], fate))
+    return end, np.where(stated == UNSTATED, fate, stated)
 
 
 def _births(cells: Pedigree, birth: Floats, end: Floats) -> tuple[Floats, Floats]:
@@ -212,7 +185,7 @@ def read_cell_table(table: Table, clock: Clock) -> Lineage:
     if "last" in table:
         return from_tracks(cells, birth, table.numbers("last"), clock, source)
     clock.refuse_if_set(table.source)
-    units = {table.unit(role) for role in TIMING if role in table and role != "fate"} - {""}
+    units = {table.unit(role) for role in TIMING if role in table} - {""}
     if len(units) > 1:
         raise InputError(
             f"{table.source} has times in {' and '.join(sorted(units))}; convert them to one unit"
@@ -220,7 +193,8 @@ def read_cell_table(table: Table, clock: Clock) -> Lineage:
     if "birth" in table:
         cells.refuse((cells.parent < 0) & np.isnan(birth), lambda _: "is a founder without a birth time")
 
-    end, fate = _ends(table)
+    mothers = daughter_counts(cells.parent) > 0
+    end, fate = _ends(table, mothers)
     if "lifetime" in table:
         lifetime = table.numbers("lifetime", endless=True)
         cells.refuse(lifetime < 0, lambda i: f"has the negative lifetime {lifetime[i]:g}; correct it")
@@ -239,8 +213,6 @@ def read_cell_table(table: Table, clock: Clock) -> Lineage:
     check_order(birth)
     birth, end = _births(cells, birth, end)
     check_order(birth)
-    cells.refuse(
-        (fate == Fate.DIED) & (daughter_counts(cells.parent) > 0), lambda _: "died, yet has daughters"
-    )
+    cells.refuse((fate == Fate.DIED) & mothers, lambda _: "died, yet has daughters")
     cells.refuse((fate == Fate.DIED) & np.isnan(end), lambda _: "died, but the time is missing; add it")
     return from_times(cells, birth, end, fate, unit=next(iter(units), ""), source=source)

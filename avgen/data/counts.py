@@ -18,16 +18,18 @@ _CHANGED = "mutants?|mutated|switched|converted|delabelled|recombined"
 _MARKER = r"(?!percent|frac|prop|freq|ratio)\w{0,12}"
 _WITH = f"label(led)?|marked|fluorescent|zplus|zp|{_MARKER}(positive|pos|plus)"
 _WITHOUT = f"(un|non|not)(labelled|marked|fluorescent)|{_CHANGED}|{_MARKER}(negative|neg|minus)"
+_PROTEIN = "e?[bcgry]fp|(td)?tomato|m?cherry"
 _SHARE = "(fraction|frac|proportion|prop|share|frequency|freq|ratio)"
 
 
 def _count(kind: str) -> str:
-    return f"(n|no|num|number|counts?|cells)?({kind})(cells?|events?)?(n|counts?|counted|number)?"
+    return f"(n|no|num|number|counts?|cells)?({kind})(number|no)?(cells?|events?)?(n|counts?|counted|number)?"
 
 
 def _share(word: str) -> str:
     return " ".join(
-        f"{word}(cells)?({kind})(cells)?{_SHARE}? ({kind})(cells)?{word}" for kind in (_WITH, _WITHOUT)
+        f"{word}(cells)?({kind})(cells)?{_SHARE}? ({kind})(cells)?{word}"
+        for kind in (_WITH, _WITHOUT, _PROTEIN)
     )
 
 
@@ -94,6 +96,11 @@ def _fractions(table: Table, role: str) -> Floats:
         (values < 0) | (values > whole),
         lambda i: f"{values[i]:g} in column {name!r} is not from 0 to {whole}; {remedy}",
     )
+    if whole == 100 and "%" not in name + table.unit(role) and 0.5 < np.nanmax(values, initial=0) <= 1:
+        warnings.warn(
+            f"column {name!r} was read as percentages of 1 or less; for fractions use --column fraction=NAME",
+            stacklevel=2,
+        )
     return values / whole
 
 

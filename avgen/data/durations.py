@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from avgen.data.cell_table import TIMING, stated_fates
+from avgen.data.cell_table import TIMING
+from avgen.data.fates import FATE_COLUMNS, flags, stated_fates
 from avgen.data.generations import long_sheet
 from avgen.data.headers import Layout, Reading, as_table, find_table, load, not_found
 from avgen.data.lineage import find_lineage
@@ -17,7 +18,7 @@ from avgen.data.sheets import Sheet
 from avgen.data.table import Table, key
 from avgen.data.tracks import Clock
 from avgen.theory.model.errors import InputError
-from avgen.theory.model.lineage import Fate, Flags, Floats, Integers, Lineage, daughter_counts
+from avgen.theory.model.lineage import Fate, Floats, Integers, Lineage, daughter_counts
 
 DURATIONS = Layout(
     {
@@ -26,15 +27,10 @@ DURATIONS = Layout(
         "birth": TIMING["birth"],
         "end": TIMING["end"],
         "time": f"{TIMING['division']} divisiontimes t times? age (hours?|hrs?|h|minutes?|mins?|days?) value",
-        "censored": "(is|right)?(censored|censor|cens|censoring|lost)",
-        "fate": TIMING["fate"],
+        **FATE_COLUMNS,
     },
     lambda roles: "duration" in roles or "time" in roles or ("birth" in roles and "end" in roles),
     "a column of lifetimes, or of birth and end times, or a lineage",
-)
-
-_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y"), True) | dict.fromkeys(
-    ("0", "0.0", "0,0", "false", "f", "no", "n"), False
 )
 
 
@@ -48,6 +44,8 @@ class Durations:
     """How many were left out, since their birth was not seen."""
     unit: str
     source: str
+    vanished_died: bool = False
+    """Whether an early end is best read as a death: the lineage is no tracker's, and it states no fates."""
 
 
 def _from_lineage(lineage: Lineage, generations: tuple[int, float] | None) -> Durations:
@@ -61,33 +59,16 @@ def _from_lineage(lineage: Lineage, generations: tuple[int, float] | None) -> Du
         )
     left_out = 0 if generations else int(np.sum(lineage.founders & ~np.isnan(lineage.lifetime)))
     fates, daughters = lineage.fate[chosen].astype(np.int64), daughter_counts(lineage.parent)[chosen]
-    return Durations(lineage.lifetime[chosen], fates, daughters, left_out, lineage.unit, lineage.source)
-
-
-def _flags(table: Table, role: str) -> Flags:
-    cells = [cell.lower() for cell in table.text(role)]
-    # A column that marks only the censored cells is empty for the others.
-    marks_only = role == "censored" and not any(_FLAGS.get(cell) is False for cell in cells)
-    meaning = _FLAGS | ({"": False, "x": True, "+": True, "censored": True} if marks_only else {})
-    table.refuse(
-        np.array([cell not in meaning for cell in cells]),
-        lambda i: f"{cells[i][:40]!r} in column {table.name(role)!r} is not 1 or 0, yes or no; correct it",
-    )
-    return np.array([meaning[cell] for cell in cells])
+    died = not (lineage.tracked or np.isin(lineage.fate, (Fate.DIED, Fate.LOST)).any())
+    return Durations(lineage.lifetime[chosen], fates, daughters, left_out, lineage.unit, lineage.source, died)
 
 
 def _fates(table: Table) -> Integers:
-    fates = np.full(len(table.rows), int(Fate.DIVIDED))
-    if "fate" in table:
-        # As in survival analysis, a status of 1 is an event.
-        if table.text("fate")[0].lower() in _FLAGS:
-            fates[~_flags(table, "fate")] = Fate.LOST
-        else:
-            fates = stated_fates(table)
-            fates[fates == UNSTATED] = Fate.VANISHED
-    for role, censoring in (("censored", True), ("observed", False)):
-        if role in table:
-            fates[(_flags(table, role) == censoring) & (fates != Fate.DIED)] = Fate.LOST
+    """In a list of division times, a cell divided unless the table says otherwise."""
+    fates = stated_fates(table, Fate.DIVIDED)
+    fates[fates == UNSTATED] = Fate.VANISHED if "fate" in table else Fate.DIVIDED
+    if "observed" in table:
+        fates[~flags(table, "observed") & (fates != Fate.DIED)] = Fate.LOST
     return fates
 
 
@@ -142,7 +123,7 @@ def read_durations(
 ) -> Durations:
     """Naming a column that only a list of lifetimes has makes even a lineage table read as such a list."""
     text, sheets = load(data, reading)
-    as_list = {"duration", "time", "censored", "observed"} & set(reading.columns)
+    as_list = {"duration", "time", "observed"} & set(reading.columns)
     if not as_list and (lineage := find_lineage(text, sheets, reading, clock)):
         return _from_lineage(lineage, generations)
     if any(map(long_sheet, sheets)):

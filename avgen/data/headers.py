@@ -107,7 +107,15 @@ def _header(sheet: Sheet, layout: Layout, reading: Reading) -> int | None:
     for index, (_, cells) in enumerate(head[:50]):
         roles = _candidates(cells, layout, reading)
         if layout.complete(roles):
-            scores[index] = (len(roles), -sum(map(numbers.is_number, cells)), sum(map(bool, cells)))
+            above_data = any(
+                numbers.is_number(cell) for _, row in head[index + 1 : index + 2] for cell in row
+            )
+            scores[index] = (
+                len(roles),
+                above_data,
+                -sum(map(numbers.is_number, cells)),
+                sum(map(bool, cells)),
+            )
     if not scores:
         return None
     best = max(scores, key=lambda index: scores[index])
@@ -168,7 +176,7 @@ def as_table(sheet: Sheet, start: int, layout: Layout, reading: Reading) -> Tabl
     for role, name in reading.columns.items():
         if role not in layout.roles:
             raise unknown("column role", role, layout.roles)
-        if not _named(header, name):
+        if name != "" and not _named(header, name):
             raise unknown(f"column of {sheet.source}", str(name), filter(None, header))
     roles = _candidates(header, layout, reading)
     for role, places in roles.items():
@@ -206,7 +214,7 @@ def not_found(sheets: Sequence[Sheet], layout: Layout, reading: Reading) -> Inpu
     sheet, cells = max(rows, key=lambda row: (len(_candidates(row[1], layout, reading)), len(row[1])))
     names = [cell.strip()[:40] for cell in cells if cell.strip()]
     for name in reading.columns.values():
-        if not _named(cells, name):
+        if name != "" and not _named(cells, name):
             return unknown(f"column of {sheet.source}", str(name), names)
     return InputError(
         f"{sheet.source} needs {layout.needs}, but its columns seem to be "

@@ -35,6 +35,8 @@ _WELL_FORMED = {
 def split_unit(cell: str) -> tuple[str, str] | None:
     """The digits, and the "%" or time unit that follows them; None if the cell is no number."""
     plain = _GROUP_GAP.sub("", unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-"))
+    if plain.startswith(("day", "week")):
+        plain = re.sub(r"(day|week) ?(.*)", r"\2 \1", plain)
     match = _NUMBER.fullmatch(plain) if len(plain) < 100 else None
     if not match or match[2] not in ("", "%", "cells", *UNITS):
         return None

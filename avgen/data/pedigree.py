@@ -99,6 +99,7 @@ def assemble(
     horizon: float,
     unit: str,
     source: str,
+    tracked: bool = False,
 ) -> Lineage:
     """Count the generations, and put the cells in their order."""
     generation = path_sums(cells.parent, (cells.parent >= 0).astype(np.int64))
@@ -115,6 +116,7 @@ def assemble(
         horizon=float(horizon),
         unit=unit,
         source=source,
+        tracked=tracked,
     )
     _warn_of_mass_loss(lineage)
     return lineage

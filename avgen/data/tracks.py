@@ -103,6 +103,7 @@ def from_cells(cells: Pedigree, first: Floats, last: Floats, clock: Clock, sourc
         horizon=horizon[0],
         unit=clock.unit,
         source=source,
+        tracked=True,
     )
 
 
@@ -124,7 +125,10 @@ def is_ctc(sheet: Sheet) -> bool:
     rows = [[cell for cell in cells if cell.strip()] for _, cells in sheet.head()]
     numeric = [len(cells) == 4 and all(cell.strip().isdecimal() for cell in cells) for cells in rows]
     # Columns with names of their own may be in another order.
-    return sum(numeric) > len(rows) / 2 and (numeric[0] or len(rows[numeric.index(True) - 1]) != 4)
+    if sum(numeric) <= len(rows) / 2:
+        return False
+    above = [cell.strip().upper() for cell in rows[numeric.index(True) - 1]]
+    return numeric[0] or len(above) != 4 or above == list("LBEP")
 
 
 def read_ctc(sheet: Sheet, reading: Reading, clock: Clock) -> Lineage:

@@ -100,6 +100,11 @@ class DesignResult(Stored, Displayed):
                 "had no labelled cell.",
             )
         ]
+        said.append(
+            f"Their intervals from avgen estimate held the true value in {percent(trial.coverage)} with "
+            f"--lifetime and --progenitors, and in {percent(trial.counting_coverage)} with counting noise "
+            "alone."
+        )
         if trial.until < self.time:
             said.append(
                 f"Every cell was simulated to time {trial.until:g}, by which "

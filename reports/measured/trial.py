@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from avgen.numerics.estimators import one_point
-from avgen.numerics.intervals import fraction_limits
+from avgen.numerics.intervals import Interval, Sample, fraction_limits, in_generations, log_loss
 from avgen.numerics.planning import estimator_errors
 from avgen.reports.text import Verdict
 from avgen.sim.runner import cells_per_run, simulate
-from avgen.theory.model.lineage import Floats
+from avgen.theory.model.lineage import Floats, Integers
 from avgen.theory.model.scenario import Model
 
 _RUNS = 2000
@@ -43,6 +43,10 @@ class Trial:
     """The time to which every cell was simulated."""
     variance_share: float
     """The share of the progenitors' noise that has arisen by then."""
+    coverage: float
+    """The share whose interval from `avgen estimate`, given the model, held the true value."""
+    counting_coverage: float
+    """The same for the interval from counting noise alone."""
     verdict: Verdict
     estimates: Floats = field(repr=False, compare=False)
 
@@ -85,12 +89,42 @@ def try_out(
     noise *= np.sqrt(min(variance[-1] / variance[last], 1)) if variance[last] else 1
     noise += rng.normal(0, np.sqrt(max(variance[-1] - variance[last], 0)), runs)
     fractions = np.minimum(np.exp(errors.log_fraction[-1] + noise), 1)
-    estimates = one_point(rng.binomial(experiment.cells, fractions) / experiment.cells, p, experiment.factor)
+    counts = rng.binomial(experiment.cells, fractions)
+    estimates = one_point(counts / experiment.cells, p, experiment.factor)
 
     hits = int(np.sum(np.abs(estimates - errors.generation[-1]) <= accuracy))
     low, high = fraction_limits(hits, runs, _LEVEL)
     # A pass must also rule out thrice the promised rate of misses.
     telling = shares[last] >= _ENOUGH_VARIANCE and low > 1 - 3 * (1 - confidence)
     verdict = Verdict.FAIL if high < confidence else Verdict.PASS if telling else Verdict.INCONCLUSIVE
-    missing = int(np.isinf(estimates).sum())
-    return Trial(runs, hits / runs, low, high, missing, times[last], float(shares[last]), verdict, estimates)
+    truth, bias = errors.generation[-1], errors.bias[-1]
+    return Trial(
+        runs=runs,
+        within=hits / runs,
+        low=low,
+        high=high,
+        without_label=int(np.sum(counts == 0)),
+        until=times[last],
+        variance_share=float(shares[last]),
+        coverage=_coverage(experiment, counts, truth, confidence, variance[-1], bias),
+        counting_coverage=_coverage(experiment, counts, truth, confidence),
+        verdict=verdict,
+        estimates=estimates,
+    )
+
+
+def _coverage(
+    experiment: Experiment,
+    counts: Integers,
+    truth: float,
+    confidence: float,
+    variance: float = 0,
+    bias: float = 0,
+) -> float:
+    """The share of these counts of labelled cells whose interval from `avgen estimate` holds the truth."""
+    p, total, covered = Interval(float(experiment.model.p)), np.array([float(experiment.cells)]), 0
+    for count, repeats in zip(*np.unique(counts, return_counts=True), strict=True):
+        sample = Sample(np.array([float(count)]), total, np.zeros(1, int), model_variance=variance)
+        interval = in_generations(log_loss([sample], [1], confidence), p, experiment.factor, bias)
+        covered += repeats * interval.holds(truth)
+    return float(covered / len(counts))

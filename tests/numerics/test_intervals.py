@@ -10,17 +10,12 @@ def counted(labelled, total):
     return Sample(np.atleast_1d(labelled) * 1.0, np.atleast_1d(total) * 1.0, np.arange(np.size(total)))
 
 
-def covers(interval, truth):
-    return interval.low <= truth and (interval.high is None or truth <= interval.high)
-
-
 @pytest.mark.parametrize(("first", "second"), [(0.9, 0.7), (0.99, 0.97), (0.6, 0.03)])
 def test_exact_coverage_of_a_difference(first, second):
     n, k = 40, np.arange(41)
     chances = np.outer(stats.binom.pmf(k, n, first), stats.binom.pmf(k, n, second))
     coverage = sum(
-        chances[a, b]
-        * covers(log_loss([counted(a, n), counted(b, n)], [-1, 1], 0.95), np.log(first / second))
+        chances[a, b] * log_loss([counted(a, n), counted(b, n)], [-1, 1], 0.95).holds(np.log(first / second))
         for a, b in np.argwhere(chances > 1e-6)
     )
     assert 0.95 <= coverage < 0.9999
@@ -29,7 +24,7 @@ def test_exact_coverage_of_a_difference(first, second):
 def test_cultures_that_differ_widen_the_interval():
     rng = np.random.default_rng(0)
     samples = (counted(rng.binomial(5000, rng.normal(0.8, 0.03, 4)), [5000] * 4) for _ in range(600))
-    assert 0.92 < np.mean([covers(log_loss([sample], [1], 0.95), -np.log(0.8)) for sample in samples]) < 0.98
+    assert 0.92 < np.mean([log_loss([sample], [1], 0.95).holds(-np.log(0.8)) for sample in samples]) < 0.98
 
 
 def test_scatter_beyond_the_counting_noise_gives_the_regression_interval():

@@ -70,6 +70,8 @@ class Lineage:
     unit: str = ""
     source: str = ""
     """What was read, and how."""
+    tracked: bool = False
+    """Whether it was tracked through a movie's frames, where cells are easily lost."""
 
     def __len__(self) -> int:
         return len(self.parent)

@@ -14,6 +14,7 @@ def test_the_design_is_the_cheapest_and_holds_in_simulation():
     assert (result.verdict, result.simulation.until) == ("pass", 40)
     assert result.predicted.accuracy <= result.accuracy == pytest.approx(result.generation / 4)
     assert result.p == min(result.alternatives, key=lambda plan: plan.progenitors * plan.cells).p
+    assert result.simulation.counting_coverage < 0.93 < result.simulation.coverage
     assert "progenitors" in result._repr_html_()
 
 

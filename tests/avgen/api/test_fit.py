@@ -56,3 +56,10 @@ def test_lymphocytes(shared):
 def test_refusals(data, options):
     with pytest.raises(avgen.InputError):
         avgen.fit(data, **options)
+
+
+def test_an_early_end_is_a_death_in_a_table_and_a_loss_in_a_movie():
+    cells = {"cell": range(9), "parent": [-1, 0, 0, 1, 1, 3, 3, 5, 5], "birth": [0, 1, 1, 3, 3, 6, 6, 10, 10]}
+    ends = np.array([1, 3, 5, 6, 12, 10, 12, 12, 12])
+    assert avgen.fit(cells | {"end": ends}, families="exponential").ended == 4
+    assert avgen.fit(cells | {"last": ends - 1}, families="exponential").ended == 3

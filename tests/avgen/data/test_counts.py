@@ -36,6 +36,8 @@ def assert_clean(counts):
         "Day,n_labeled,n_total\n1.5,1900,2000\n3,1800,2000\n",
         "time_h,labelled_cells,cells counted\n1.5,1900,2000\n3,1800,2000\n",
         "Time [h],BFP+,BFP-\n1.5,1900,100\n3,1800,200\n",
+        "time,Number of labeled cells,Total number of cells\nDay 1.5,1900,2000\nDay 3,1800,2000\n",
+        "time,percent_gfp\n1.5,95\n3,90\n",
         "t,unlabelled,total\n1.5,100,2000\n3,200,2000\n",
         "time,mutants,cells\n1.5,100,2000\n3,200,2000\n",
         "time,Z,Z_plus,G\n1.5,2000,1900,7\n3,2000,1800,9\n",

@@ -29,7 +29,7 @@ def test_lifetimes_with_censoring(write, content):
     assert read(write(content), (1, 1) if "parent" in content else None) == ([8.5, 10], [True, False])
 
 
-@pytest.mark.parametrize("content", ["8.5\n10\n", "Zyklus\n8,5\n10\n", "My cells\n\nhours\n8.5\n10\n"])
+@pytest.mark.parametrize("content", ["8.5\n10\n", "Zyklus\n8,5\n10\n", "# times, in hours\n\nt\n8.5\n10\n"])
 def test_a_lone_column(write, content):
     assert read(write(content)) == read([8.5, 10]) == ([8.5, 10], [True, True])
 

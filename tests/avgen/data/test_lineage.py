@@ -31,6 +31,8 @@ def trackmate(edges, names, frames):
         "track,parent,start_frame,end_frame\nr,,0,2\na,r,2,5\nb,r,2,9\nc,a,5,9\nd,a,5,7\n",
         "track,parent,start_frame,end_frame\nr,,0,1\na,r,2,4\nb,r,2,8\nc,a,5,8\nd,a,5,6\n",
         "clone,relation,t_birth,t_end\n1,,0,2\n1,0,2,5\n1,1,2,9\n1,00,5,9\n1,01,5,7\n",
+        "cell,parent,birth,end,censored\nr,,0,2,0\na,r,2,5,0\nb,r,2,9,1\nc,a,5,9,1\nd,a,5,7,0\n",
+        "L B E P\n1 0 1 0\n2 2 4 1\n3 2 8 1\n4 5 8 2\n5 5 6 2\n",
         "((c:4,d:2)a:3,b:7)r:2;",
         "[comment] (('c, d':4[&x=1],:2e0):3,\n b:7):2",
         "#NEXUS\nbegin trees;\ntree one = [&R] ((c:4,d:2):3,b:7):2;\nend;",
@@ -76,6 +78,13 @@ def test_forests_frames_and_columns_in_memory(write):
 def test_bad_lineages_are_refused_with_their_place(write, content, message):
     with pytest.raises(InputError, match=message):
         read_lineage(write(content))
+
+
+def test_a_column_can_be_left_out(write):
+    path = write("cell,parent,birth,end,status\nr,,0,2,checked\n")
+    with pytest.raises(InputError, match="--column fate="):
+        read_lineage(path)
+    assert len(read_lineage(path, Reading(columns={"fate": ""}))) == 1
 
 
 def test_a_deep_tree_needs_no_recursion(write):
