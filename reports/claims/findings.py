@@ -26,7 +26,7 @@ _DIGITS = 30
 _PROBE_DIGITS = 10
 _MOST_DIGITS = 100
 _MOST_TIMED_DIGITS = 60
-_POINTS = 9
+_POINTS = 6
 """For constants. The quantities at a time take far longer, and get fewer."""
 
 

@@ -12,7 +12,7 @@ from avgen.numerics import moments
 from avgen.numerics.value import vouch
 from avgen.reports.claims import findings
 from avgen.reports.claims.findings import Findings, has_no_value
-from avgen.reports.claims.names import QUANTITIES
+from avgen.reports.claims.names import QUANTITIES, SECOND_ORDER
 from avgen.reports.claims.parsing import Claim, parse_claims
 from avgen.reports.claims.points import Point, quantities
 from avgen.reports.claims.trial import Trial, Undefined, measure
@@ -185,11 +185,10 @@ def _doubt(found: Findings, good: Sequence[Trial]) -> Text:
     if home not in good:
         return f"The two sides could be compared to {home.digits} digits only."
     if found.names and len(good) < (2 if found.proved else findings.LEAST_POINTS):
-        return rich(
-            "Only {count} of the points that vary {names} could be tested. A label model must fit other "
-            "offspring laws for `h` or `v` to vary: write it with `rho`.",
-            count=str(len(good) - 1),
-            names=_names(found.names),
+        few = rich("Too few points that vary {names} could be tested.", names=_names(found.names))
+        pinned = found.names & {"h", "v"} and home.point.model.label.text.startswith("pgf")
+        return few + (
+            rich(" Write the label model with `rho`, to fit other offspring laws.") if pinned else ()
         )
     if found.untested is not None and not found.proved:
         return rich("No point tested the other sign of {switch}.", switch=Math(latex(found.untested)))
@@ -222,6 +221,9 @@ def _unrefuted(check: Check, claim: Claim, found: Findings) -> Check:
         sentences.append((agreement, *elsewhere, "."))
         if is_double(home.point.model.lifetime):
             sentences.append("The lifetime law is known only in double precision.")
+    family = home.point.model.offspring.family
+    if family and found.names & {"h", "v"} == {"h"} and SECOND_ORDER & quantities(claim):
+        sentences.append(rich("The offspring law stays {law}, so $v$ varies with $h$.", law=Code(family)))
     if found.depends:
         template = "It needs the scenario's {values}: it does not name {them}, and fails for other values."
         them = "that parameter" if len(found.depends) == 1 else "those parameters"

@@ -62,7 +62,7 @@ def varied(claim: Claim, model: Model) -> set[str]:
 
 
 def points(claim: Claim, home: Point, names: Collection[str], far: bool) -> Iterator[Point]:
-    """Valid points that differ from the scenario in these parameters; with ``far``, by up to 1000 times."""
+    """Valid points that differ from the scenario in these parameters; with ``far``, by 1000 times too."""
     model = home.model
     if not (
         LABELLED & quantities(claim) or claim.symbols & {symbol.name for symbol, _ in model.label.values}
@@ -103,7 +103,7 @@ def _median(model: Model) -> float:
 
 def _changes(model: Model, names: Collection[str], number: int, reach: float) -> dict[str, sp.Expr]:
     # Far away, all times change by one factor, so that the law keeps a shape that can be computed.
-    unit = _between(1 / reach, reach, _spread("unit", number))
+    unit = reach if number % 2 else 1 / reach
     changes = {}
     for name in set(names) & set(model.parameters):
         share, value = _spread(name, number), float(model.parameters[name])

@@ -22,7 +22,7 @@ from avgen.theory.model.scenario import Model
 from avgen.theory.quantities import Tilted, h, v
 from avgen.theory.transform import parameters
 
-_SECONDS = 15
+_SECONDS = 30
 """A safety net: the limits of size keep SymPy's steps short. Without a proof the numerical test decides."""
 _LARGEST = 80
 _MOST_TERMS = 3000

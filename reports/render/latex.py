@@ -37,14 +37,18 @@ def preamble() -> str:
 
 
 def latex_report(report: Report) -> str:
-    body = _Writer(outline.figure_names(report.figures)).blocks(outline.outline(report), 0)
+    return latex_document(report.title, outline.outline(report), outline.figure_names(report.figures))
+
+
+def latex_document(title: str, blocks: Iterable[Block], figure_names: Sequence[str] = ()) -> str:
+    body = _Writer(figure_names).blocks(blocks, 0)
     return "\n".join(
         [
             f"% {outline.NOTICE}",
             preamble(),
-            rf"\hypersetup{{pdftitle={{{bookmark(report.title)}}}, pdfcreator={{{outline.SIGNATURE}}}}}",
+            rf"\hypersetup{{pdftitle={{{bookmark(title)}}}, pdfcreator={{{outline.SIGNATURE}}}}}",
             r"\begin{document}",
-            rf"\reporttitle{{{typeset(report.title)}}}",
+            rf"\reporttitle{{{typeset(title)}}}",
             "",
             body,
             "\\end{document}\n",

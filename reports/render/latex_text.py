@@ -29,7 +29,7 @@ _SYMBOLS = {"−": "-", "′": "{}'", "″": "{}''", "‴": "{}'''", "√": r"\s
 _SYMBOLS |= {"ε": r"\varepsilon", "∼": r"\sim", "∆": r"\Delta"}
 _SYMBOLS |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", (rf"\mathrm{{{c}}}" for c in "ABEZHIKMNOPTXo"), strict=True))
 # What LaTeX's own UTF-8 reader can set in the T1 and TS1 encodings.
-_NATIVE = re.compile(r"(?![ĦħĸĿŀŉŦŧ])[ -~¡-žȘ-ț–—‘’‚“”„†‡•…‰‹›€™]")
+_NATIVE = re.compile(r"(?![ĦħĲĳĸĿŀŉŦŧ])[ -~¡-žȘ-ț–—‘’‚“”„†‡•…‰‹›€™]")
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327\u0328",
                     "`'^~=u.\"rHvdck", strict=True))  # fmt: skip
 _BADGES = {
@@ -63,7 +63,8 @@ def _character(character: str) -> str:
     if character in _symbols():
         return rf"\ensuremath{{{_symbols()[character]}}}"
     if accents and all(accent in _ACCENTS for accent in accents):
-        text = _character(base)
+        # LaTeX looks up what it accents by name, and fails on the group that a variant letter is set in.
+        text = _character(unicodedata.normalize("NFKC", base)[0])
         for accent in accents:
             text = rf"\{_ACCENTS[accent]}{{{text}}}"
         return text

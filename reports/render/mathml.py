@@ -16,6 +16,7 @@ _LARGE = frozenset("∑∏∫")
 def tree(latex: str) -> Element | None:
     """The MathML of a formula that ``formulas.pieces`` gave, or ``None`` if the converter cannot read it."""
     latex = latex.replace(r"\begin{aligned}", r"\begin{array}{rl}").replace(r"\end{aligned}", r"\end{array}")
+    latex = re.sub(r"\\arg\b", r"\\operatorname{arg}", latex.replace(r"\nolimits", " "))
     # The converter prints a named brace after a size command as its source.
     latex = re.sub(r"\\[bB]igg?[lrm]?(?=\\)", "", latex)
     # It also takes a script for part of the sized bracket before it.

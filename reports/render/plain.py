@@ -44,7 +44,9 @@ def _span(span: Span) -> str:
 def formula(latex: str) -> str:
     """A formula on one line, with the brackets that its fractions and powers then need."""
     root = mathml.tree(latex) if formulas.parse(latex) else None
-    return clean(latex) if root is None else " ".join(clean(_linear(root)).split())
+    return (
+        clean(latex) if root is None else re.sub(r" (?=[)\],])", "", " ".join(clean(_linear(root)).split()))
+    )
 
 
 def _grouped(text: str) -> str:
@@ -52,7 +54,9 @@ def _grouped(text: str) -> str:
     flat = text
     while (shorter := re.sub(r"[(\[][^()\[\]]*[)\]]", "\0", flat)) != flat:
         flat = shorter
-    single = re.fullmatch(r"[\d.]+|(?:[^\W\d]?[⁰¹²³⁴-⁹⁺₀-₉₊′″]*\0?[⁰¹²³⁴-⁹]*)|.", flat)
+    # A capital or a prime before a bracket marks a function, as in E(Z); a small letter may be a factor.
+    marks = "[⁰¹²³⁴-⁹⁺₀-₉₊′″]*"
+    single = re.fullmatch(rf"[\d.]+|[^\W\d]{marks}|(?:[A-ZΓΦΨ]{marks}|[^\W\d]{marks}[′″])?\0{marks}|.?", flat)
     return text if single else f"({text})"
 
 
@@ -113,7 +117,8 @@ def _linear(element: Element) -> str:
         case "mtable", _:
             return "; ".join(parts)
         case "mtr", _:
-            return " ".join(parts)
+            # The cells of an aligned equation or of cases run on; those of a matrix need a comma.
+            return (" " if element.find("mtd[@columnalign]") is not None else ", ").join(parts)
         case "mspace", _:
             return "" if "negative" in element.get("width", "") else " "
     # Few terminal fonts have the mathematical alphabets.

@@ -1,3 +1,4 @@
+import html
 import shutil
 import subprocess
 from dataclasses import replace
@@ -30,6 +31,13 @@ def test_nothing_runs_off_the_page_and_the_first_page_has_the_findings(written, 
     assert "1 claim was refuted. Of 5 checks" in first
 
 
+def test_the_title_of_the_pdf_keeps_its_characters(light, tex, tmp_path):
+    title = "Perié's α₊ & 中 (50%)"
+    (tmp_path / "report.tex").write_text(latex_report(replace(light, title=title)), encoding="utf-8")
+    tex(tmp_path)
+    assert f"<title>{title}</title>" in html.unescape(text_of(tmp_path / "report.pdf", "-htmlmeta"))
+
+
 def test_any_character_compiles(light, tex, tmp_path):
     points = [*range(0x500), *range(0x1E00, 0x2300), 0x4E2D, 0xD800, 0xFB01, 0xFEFF, 0x1D53C, 0x1F600]
     lines = ["".join(map(chr, points[start : start + 20])) for start in range(0, len(points), 20)]
@@ -60,7 +68,8 @@ def test_every_allowed_command_is_known_to_tex_and_to_the_html_converter(light, 
 
 def test_the_macros_work_in_a_bare_document(written, tex, tmp_path):
     shutil.copy(written / "values.tex", tmp_path)
-    body = r"\avgenAlpha, $\avgenAlphaFull$, \avgenChecksPassed{} of \avgenChecks, \avgenEZPlusSquared \avgenTitle"
+    body = r"\avgenAlpha, $\avgenAlphaFull$, \avgenChecksPassed{} of \avgenChecks, "
+    body += r"\avgenEZPlusSquared \avgenTitle"
     source = rf"\documentclass{{article}}\input{{values}}\begin{{document}}{body}\end{{document}}"
     (tmp_path / "mine.tex").write_text(source)
     tex(tmp_path, "mine")
