@@ -1,13 +1,14 @@
 """SymPy expressions as LaTeX, in the paper's notation and with its habits of sign and order."""
 
 import re
+from functools import lru_cache
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from avgen.theory.model import families, labels, offspring
 from avgen.theory.model.exact import NumberPower, show
-from avgen.theory.model.symbols import P, T
+from avgen.theory.model.symbols import P, T, X, Y
 from avgen.theory.quantities import Tilted, h, s
 
 _NAMES = {
@@ -55,13 +56,13 @@ def _name(name: str) -> str | None:
 def _reads_backwards(base: sp.Expr) -> bool | None:
     """Whether a difference is a positive quantity negated, as p - 1 is; None where that is not known."""
     constant, rest = base.as_coeff_Add()
-    if constant and (rest.has(Tilted) or rest.free_symbols == {P}):
+    if abs(constant) == 1 and (rest.has(Tilted) or rest.free_symbols == {P}):
         return bool(constant < 0)
     return bool(constant > 0) if constant and rest in (constant * -h, -h) else None
 
 
 def _oriented(term: sp.Expr) -> tuple[sp.Expr, _Factors]:
-    """A product's number and powers, with each difference turned so that as few minus signs as can be remain."""
+    """A product's number and powers, with its differences turned to leave the fewest minus signs."""
     number, rest = term.as_coeff_Mul()
     parts = () if rest == 1 else sp.Mul.make_args(rest)
     factors = [part.args if part.is_Pow else (part, sp.S.One) for part in parts]
@@ -79,12 +80,28 @@ def _oriented(term: sp.Expr) -> tuple[sp.Expr, _Factors]:
     return number, factors
 
 
+@lru_cache(maxsize=4096)
 def _rank(factor: tuple[sp.Expr, sp.Expr]) -> tuple[object, ...]:
     base = factor[0]
     if base.is_Symbol:
-        late = 4 if base.name.startswith("E") else 3 if base in (T, s) else 2
+        late = 7 if base in (X, Y) else 4 if base.name.startswith("E") else 3 if base in (T, s) else 2
         return (1, _FIRST.index(base.name), "") if base.name in _FIRST else (late, 0, base.name)
     return (0 if base.is_number else 5 if base.is_Add else 6, 0, str(base))
+
+
+def _ordered(factors: _Factors) -> _Factors:
+    """A bracket goes before α and its derivatives, lest it be read as their argument."""
+    factors = sorted(factors, key=_rank)
+    if any(base.is_Add and power != sp.S.Half for base, power in factors):
+        factors.sort(key=lambda factor: factor[0].is_Symbol and factor[0].name.startswith("alpha"))
+    return factors
+
+
+def _over(factors: _Factors) -> tuple[_Factors, _Factors]:
+    """The numerator and the denominator."""
+    above = [(base, power) for base, power in factors if not power.could_extract_minus_sign()]
+    below = [(base, -power) for base, power in factors if power.could_extract_minus_sign()]
+    return _ordered(above), _ordered(below)
 
 
 class _Printer(LatexPrinter):
@@ -97,17 +114,19 @@ class _Printer(LatexPrinter):
 
     def _print_Rational(self, expr: sp.Rational) -> str:
         decimal = show(expr)
-        is_decimal = expr.q > 4 and re.fullmatch(r"-?[\d.]+", decimal)
+        is_decimal = expr.q % 5 == 0 and re.fullmatch(r"-?[\d.]+", decimal)
         return decimal if is_decimal else str(super()._print_Rational(expr))
 
     def _print_Add(self, expr: sp.Expr, order: str | None = None) -> str:
-        def place(term: sp.Expr) -> tuple[bool, bool]:
+        def place(term: sp.Expr) -> tuple[int, int]:
             number, _ = _oriented(term)
-            # 1 + θs and 1 - p, but h - 1.
-            return bool(number < 0), term.is_number == bool(number < 0)
+            # 1 + θs and 1 - q + qs², but h - 1.
+            if sp.S.One in expr.args and (-term).is_Symbol:
+                return 0, 1
+            return (2, term.is_number) if number < 0 else (1 - term.is_number, 0)
 
         text = ""
-        for term in sorted(expr.as_ordered_terms(), key=place):
+        for term in sorted(expr.as_ordered_terms() if len(expr.args) < 50 else expr.args, key=place):
             number, factors = _oriented(term)
             text += (" - " if number < 0 else " + ") + self._product(abs(number), factors, bracket=True)
         return text[3:] if text.startswith(" + ") else "-" + text[3:]
@@ -119,31 +138,37 @@ class _Printer(LatexPrinter):
     _print_Pow = _print_Mul
 
     def _product(self, number: sp.Expr, factors: _Factors, bracket: bool) -> str:
-        factors = sorted(factors, key=_rank)
-        above = [(base, power) for base, power in factors if not power.could_extract_minus_sign()]
-        below = [(base, -power) for base, power in factors if power.could_extract_minus_sign()]
-        is_fraction = number.is_Rational and "frac" in self._print(number)
+        above, below = _over(factors)
+        is_fraction = number.is_Rational and (
+            bool(below and number.q <= 100) or "frac" in self._print(number)
+        )
         top, bottom = sp.fraction(number) if is_fraction and factors else (number, sp.S.One)
         if not below and bottom == 1:
             return self._row(top, above, bracket)
-        return rf"\frac{{{self._row(top, above, False)}}}{{{self._row(bottom, below, False)}}}"
+        # A factor that holds a fraction stands beside this one, where it keeps its size.
+        beside = [(base, power) for base, power in above if r"\frac" in _power(base, power)]
+        above = [factor for factor in above if factor not in beside]
+        fraction = rf"\frac{{{self._row(top, above, False)}}}{{{self._row(bottom, below, False)}}}"
+        return f"{fraction} {self._row(sp.S.One, beside, True)}" if beside else fraction
 
     def _row(self, number: sp.Expr, factors: _Factors, bracket: bool) -> str:
         if number == 1 and len(factors) == 1 and factors[0][1] == 1 and not bracket:
             return str(self._print(factors[0][0]))
         parts = [self._print(number)] if number != 1 or not factors else []
-        parts += [self._power(base, power) for base, power in factors]
+        parts += [_power(base, power) for base, power in factors]
         return "".join(
             part if not k else (r" \cdot " if part[0].isdigit() else " ") + part
             for k, part in enumerate(parts)
         )
 
-    def _power(self, base: sp.Expr, power: sp.Expr) -> str:
+    def raised(self, base: sp.Expr, power: sp.Expr) -> str:
         text = str(self._print(base))
         if power == sp.S.Half:
             return rf"\sqrt{{{text}}}"
         compound = base.is_Add or base.is_Mul or base.is_Pow or (base.is_Number and text[0] in "-\\")
-        raised = isinstance(base, sp.exp | NumberPower) or (base.is_Symbol and text.endswith(("'", ")}")))
+        raised = isinstance(base, sp.exp | sp.log | NumberPower) or (
+            base.is_Symbol and text.endswith(("'", ")}"))
+        )
         if compound or (raised and power != 1):
             text = _brackets(text)
         return text if power == 1 else f"{text}^{{{self._exponent(power)}}}"
@@ -156,9 +181,7 @@ class _Printer(LatexPrinter):
         number, factors = _oriented(power)
         whole = self._product(abs(number), factors, bracket=number < 0)
         if whole.startswith(r"\frac") and not isinstance(number, sp.Float):
-            factors.sort(key=_rank)
-            above = [(b, e) for b, e in factors if not e.could_extract_minus_sign()]
-            below = [(b, -e) for b, e in factors if e.could_extract_minus_sign()]
+            above, below = _over(factors)
             bottom = self._row(sp.Integer(number.q), below, True)
             bottom = f"({bottom})" if len(below) + (number.q > 1) > 1 else bottom
             whole = f"{self._row(abs(sp.Integer(number.p)), above, True)}/{bottom}"
@@ -168,7 +191,7 @@ class _Printer(LatexPrinter):
         return f"e^{{{self._exponent(expr.args[0])}}}"
 
     def _print_NumberPower(self, expr: sp.Expr, exp: str | None = None) -> str:
-        return self._power(*expr.args)
+        return _power(*expr.args)
 
     def _call(self, name: str, *arguments: sp.Expr) -> str:
         return name + _brackets(", ".join(map(self._print, arguments)))
@@ -214,6 +237,11 @@ def _brackets(text: str) -> str:
     return f"({text})" if len(text) < 20 and r"\frac" not in text else rf"\left({text}\right)"
 
 
+_PRINTER = _Printer({"mat_delim": "", "mat_str": "pmatrix"})
+_power = lru_cache(maxsize=4096)(_PRINTER.raised)
+"""Long formulas repeat a few factors thousands of times."""
+
+
 def latex(expression: sp.Basic) -> str:
     """The expression as LaTeX maths, without dollars."""
-    return str(_Printer({"mat_delim": "", "mat_str": "pmatrix"}).doprint(sp.S(expression)))
+    return str(_PRINTER.doprint(sp.S(expression)))

@@ -1,6 +1,7 @@
 """Simplification whose effort depends on an expression's size, never on the clock."""
 
 import math
+from functools import lru_cache
 
 import sympy as sp
 
@@ -27,8 +28,11 @@ def _is_low_power(node: sp.Expr) -> bool:
 
 
 def size(expression: sp.Expr) -> int:
-    """The number of symbols and numbers that it takes to write the expression."""
-    return sum(map(size, expression.args)) if expression.args else int(expression != -1)
+    """How much it takes to write the expression: 1 for each symbol or number, and 2 for each division."""
+    if not expression.args:
+        return int(expression is not sp.S.NegativeOne)
+    divides = expression.is_Pow and expression.exp.could_extract_minus_sign()
+    return sum(map(size, expression.args)) + 2 * divides
 
 
 def _masked(node: sp.Expr, masks: dict[sp.Expr, sp.Expr]) -> sp.Expr:
@@ -64,6 +68,7 @@ def _factors(part: sp.Expr) -> list[sp.Expr]:
     return found
 
 
+@lru_cache(maxsize=4096)
 def tidy(expression: sp.Expr) -> sp.Expr:
     """The shortest of the expression as it is, factored and multiplied out."""
     if expression.is_Atom:

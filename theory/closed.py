@@ -22,6 +22,7 @@ from avgen.theory.quantities import (
     alpha_derivative,
     alpha_plus,
     c,
+    derivative_order,
     h,
     h_plus,
     kappa,
@@ -30,8 +31,9 @@ from avgen.theory.quantities import (
 from avgen.theory.roots import Root, malthus_root
 from avgen.theory.transform import laplace, parameters
 
-_LONGEST = 300
+_LONGEST = 200
 """Beyond this size a formula is neither simplified nor differentiated again."""
+_SHORT_ROOT = 16
 _MOST_PARTS = 6
 
 
@@ -53,7 +55,7 @@ class ClosedForms:
     transform: sp.Expr | None
     conditions: tuple[sp.Basic, ...]
     formulas: dict[str, sp.Expr]
-    """In h, v, p, t and the law's parameters; also in α, α₊ and E(τᵏ e^(-sτ)) if those have no closed form."""
+    """In h, v, p, t and the law's parameters; also in α, α₊ and E(τᵏ e^(-sτ)) where they must be."""
     implicit: dict[str, sp.Expr]
     """The same with α and α₊ left as they are, which is often shorter."""
     undefined: dict[str, str]
@@ -123,29 +125,23 @@ def _explicit(root: sp.Expr, implicit: Mapping[sp.Symbol, sp.Expr], order: int) 
 
 
 @lru_cache(maxsize=32)
-def closed_law(law: Lifetime, order: int, subcritical: bool) -> Law:
+def _closed_law(law: Lifetime, order: int, subcritical: bool) -> Law:
     """The transform, α(h) and its derivatives, as far as they have closed forms."""
-
-    def derive() -> Law:
-        transform, root, conditions = _transform_and_root(law, subcritical)
-        if transform is None:
-            return Law()
-        implicit = _implicit(transform, order)
-        if root is None:
-            return Law(transform, tuple(conditions), implicit)
-        conditions += [] if root.condition is None else [root.condition]
-        return Law(transform, tuple(conditions), implicit, _explicit(root.formula, implicit, order))
-
-    try:
-        return within(SECONDS, derive) or Law()
-    except InputError:  # the formulas would hold enormous numbers
+    transform, root, conditions = _transform_and_root(law, subcritical)
+    if transform is None:
         return Law()
+    implicit = _implicit(transform, order)
+    if root is None:
+        return Law(transform, tuple(conditions), implicit)
+    conditions += [] if root.condition is None else [root.condition]
+    return Law(transform, tuple(conditions), implicit, _explicit(root.formula, implicit, order))
 
 
 def _for_label(label: Labelling, order: int) -> tuple[dict[str, sp.Expr], dict[str, str]]:
     """The general formulas that this label model has, and why it lacks the others."""
     formulas = {name: f for name, f in general.compact(order).items() if not f.has(*MOMENTS.values())}
     del formulas["c_plus"]
+    formulas |= {symbol.name: symbol for symbol in map(alpha_derivative, range(1, max(order, 2) + 1))}
     undefined = {}
     for name, formula in formulas.items():
         unknown = {x for x in formula.free_symbols if x.name.startswith("h_plus_")} - set(label.moments)
@@ -179,41 +175,73 @@ def _substituted(formula: sp.Expr, values: tuple[tuple[sp.Symbol, sp.Expr], ...]
 
 def _specialised(formula: sp.Expr, transform: sp.Expr | None, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     """Simplified from the inside out: first each expectation and constant, then the whole."""
-    if transform is None:
-        return general.unfold(formula).xreplace(values)
+    formula = formula.xreplace({symbol: value for symbol, value in values.items() if value == 0})
+    lacking = [x for x in formula.free_symbols - set(values) if derivative_order(x) > 3]
+    if formula in lacking:
+        return general.unfold(formula)
+    if transform is None or lacking or size(formula) > _LONGEST:
+        # Derivatives beyond the third stay symbols in other formulas, which would else run to megabytes.
+        keep = [symbol.name for symbol in (*values, *lacking)]
+        return general.unfold(formula, keep).xreplace(values)
     inner = {part: _with_transform(part, transform) for part in formula.atoms(Tilted, Centred)}
-    for symbol in formula.free_symbols - set(values):
-        if symbol in (c, kappa):
-            inner[symbol] = _specialised(general.compact()[symbol.name], transform, values)
-        elif general.unfold(symbol) != symbol:  # a derivative of α that is too long in closed form
-            return general.unfold(formula, keep=[x.name for x in values]).xreplace(values)
+    for symbol in formula.free_symbols & {c, kappa}:
+        inner[symbol] = _specialised(general.compact()[symbol.name], transform, values)
     inner = {part: _substituted(found, _used(found, values)) for part, found in inner.items()}
-    return _substituted(formula, _used(formula, inner | dict(values)))
+    return _termwise(formula, inner | dict(values))
+
+
+def _termwise(formula: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+    """A sum may be too long to simplify where its terms are not."""
+    total = next((factor for factor in sp.Mul.make_args(formula) if factor.is_Add), None)
+    if total is None:
+        return _substituted(formula, _used(formula, values))
+    terms = (_substituted(term, _used(term, values)) for term in total.args)
+    return _short((formula / total).xreplace(values) * sp.Add(*terms))
 
 
 def _used(formula: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
     return tuple((part, value) for part, value in values.items() if formula.has(part))
 
 
+def _all_specialised(
+    formulas: Mapping[str, sp.Expr], transform: sp.Expr | None, values: Mapping[sp.Symbol, sp.Expr]
+) -> dict[str, sp.Expr]:
+    return {name: _specialised(formula, transform, values) for name, formula in formulas.items()}
+
+
+def _closed_forms(law: Law, label: Labelling, order: int) -> ClosedForms:
+    formulas, undefined = _for_label(label, order)
+    implicit = _all_specialised(formulas, law.transform, law.implicit | label.moments)
+    explicit, conditions = dict(implicit), law.conditions
+    if law.explicit:
+        in_h_plus = ((h, label.moments[h_plus]),)
+        roots = {alpha: law.explicit[alpha], alpha_plus: _substituted(law.explicit[alpha], in_h_plus)}
+        conditions += tuple(
+            condition.xreplace(dict(in_h_plus)) for condition in conditions if condition.has(h)
+        )
+        if size(roots[alpha]) > _SHORT_ROOT:
+            # Little cancels against a long root, such as Lambert's, except in its own derivatives.
+            formulas = {name: f for name, f in formulas.items() if not f.has(Tilted, Centred, c, kappa)}
+        explicit = {symbol.name: root for symbol, root in roots.items()}
+        explicit |= {name: formula.xreplace(roots) for name, formula in implicit.items()}
+        found = _all_specialised(formulas, law.transform, law.explicit | roots | label.moments)
+        explicit |= {name: formula.xreplace(roots) for name, formula in found.items()}
+    if law.transform is not None and label.regain is None:
+        explicit |= _finite_times(law.transform, label)
+    return ClosedForms(law.transform, conditions, explicit, implicit, undefined)
+
+
 @lru_cache(maxsize=32)
 def closed_forms(model: Model, order: int = 2) -> ClosedForms:
     """Every constant of the model by name, and for exponential lifetimes the moments too."""
     label = labelling(model, order)
-    law = closed_law(model.lifetime, max(order, 3), bool(value_in(model, h - 1, label.offspring) < 0))
-    formulas, undefined = _for_label(label, order)
-    formulas |= {symbol.name: symbol for symbol in map(alpha_derivative, range(1, max(order, 2) + 1))}
-    known = law.implicit | label.moments
-    implicit = {name: _specialised(formula, law.transform, known) for name, formula in formulas.items()}
-    explicit, conditions = dict(implicit), law.conditions
-    if law.explicit:
-        roots = {alpha: law.explicit[alpha]}
-        roots[alpha_plus] = _substituted(roots[alpha], ((h, label.moments[h_plus]),))
-        if any(condition.has(h) for condition in conditions):
-            conditions += (conditions[-1].xreplace({h: label.moments[h_plus]}),)
-        explicit = {symbol.name: root for symbol, root in roots.items()} | {
-            name: _specialised(formula, law.transform, law.explicit | roots | label.moments)
-            for name, formula in formulas.items()
-        }
-    if law.transform is not None and label.regain is None:
-        explicit |= _finite_times(law.transform, label)
-    return ClosedForms(law.transform, conditions, explicit, implicit, undefined)
+    subcritical = bool(value_in(model, h - 1, label.offspring) < 0)
+
+    def derive() -> ClosedForms | None:
+        try:
+            return _closed_forms(_closed_law(model.lifetime, max(order, 3), subcritical), label, order)
+        except InputError:  # the formulas would hold enormous numbers
+            return None
+
+    general.compact(order)  # outside the time limit, which is for the given law
+    return within(SECONDS, derive) or _closed_forms(Law(), label, order)

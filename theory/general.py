@@ -8,7 +8,7 @@ import mpmath
 import sympy as sp
 
 from avgen.theory import delta, expansion, limits, malthus
-from avgen.theory.quantities import Centred, Tilted, alpha_derivative, c, c_plus, kappa
+from avgen.theory.quantities import Centred, Tilted, alpha_derivative, c, c_plus, derivative_order, kappa
 
 critical = limits.critical
 
@@ -42,9 +42,7 @@ def formulas(order: int = 2) -> dict[str, sp.Expr]:
 def _definition(symbol: sp.Symbol) -> sp.Expr | None:
     if symbol in (c, c_plus, kappa, limits.offset):
         return limits.one_way().constants[symbol.name]
-    digits = symbol.name.removeprefix("alpha_")
-    order = {"prime": 1, "second": 2}.get(digits, int(digits) if digits.isdigit() else 0)
-    return malthus.derivative(order) if order and symbol == alpha_derivative(order) else None
+    return malthus.derivative(order) if (order := derivative_order(symbol)) else None
 
 
 def unfold(expression: sp.Expr, keep: Collection[str] = ()) -> sp.Expr:

@@ -77,15 +77,18 @@ def _derivatives_at_zero(mean: sp.Expr, order: int) -> list[sp.Expr]:
     if shape.is_polynomial(P) and highest <= 50 and terms(shape) > 50:
         # The product rule would multiply the length of a product over many sites at every order.
         shape = sp.poly(shape, P).as_expr()
+    # Only p > 0 matters, which settles a kink at 0.
+    p = sp.Dummy(positive=True) if shape.has(sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.Heaviside) else P
+    shape = shape.xreplace({P: p})
     found: list[sp.Expr] = []
     while len(found) <= order and size(shape) <= _LARGEST:
-        value = substitute(shape, {P: sp.S.Zero})
+        value = substitute(shape, {p: sp.S.Zero})
         if value.has(sp.nan, sp.zoo):
-            value = sp.limit(shape, P, 0)
+            value = sp.limit(shape, p, 0)
         if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Limit, sp.AccumBounds):
             break
         found.append(tidy(scale * value))
-        shape = shape.diff(P)
+        shape = shape.diff(p)
         shape = tidy(shape) if size(shape) > 200 else shape
     return found
 

@@ -23,6 +23,10 @@ def _primitive(power: int, rate: sp.Expr) -> sp.Expr:
     return sp.expand((sp.exp(x * T) / x).diff(x, power) / sp.exp(x * T)).xreplace({x: rate})
 
 
+def _in_powers_of_t(polynomial: sp.Expr) -> sp.Expr:
+    return sp.collect(sp.expand(polynomial), T, sp.factor)
+
+
 @cache
 def moments() -> dict[str, sp.Expr]:
     """In t, the offspring moments and the lifetime's `RATE`; as limits where h or h₊ is 1.
@@ -39,6 +43,6 @@ def moments() -> dict[str, sp.Expr]:
             primitive = _primitive(power, rate)
             growth = sp.Mul(*map(sp.Pow, _GROWTH, counts))
             total += coefficient * (primitive * growth - primitive.xreplace({T: 0}) * own)
-        solved[equation.moment] = sp.collect(sp.expand(total), list(_GROWTH), sp.factor)
+        solved[equation.moment] = sp.collect(sp.expand(total), list(_GROWTH), _in_powers_of_t)
     exponentials = {symbol: sp.exp(rate * T) for symbol, rate in _GROWTH.items()}
     return {moment.name: sp.powsimp(found.xreplace(exponentials)) for moment, found in solved.items()}

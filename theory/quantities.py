@@ -33,6 +33,13 @@ def alpha_derivative(order: int) -> sp.Symbol:
     return (alpha, alpha_prime, alpha_second)[order] if order < 3 else sp.Symbol(f"alpha_{order}", real=True)
 
 
+def derivative_order(symbol: sp.Symbol) -> int:
+    """Which derivative of α(h) a symbol stands for; 0 for any other symbol."""
+    ending = symbol.name.removeprefix("alpha_")
+    order = {"prime": 1, "second": 2}.get(ending, int(ending) if ending.isdigit() else 0)
+    return order if symbol == alpha_derivative(order) else 0
+
+
 def h_plus_derivative(order: int) -> sp.Symbol:
     """The symbol for a derivative of h₊(p) at p = 0."""
     return sp.Symbol(f"h_plus_{order}", real=True)

@@ -140,8 +140,8 @@ def _candidates(transform: sp.Expr) -> Iterator[sp.Expr]:
     yield from _through_exponential(transform)
 
 
-def is_root(formula: sp.Expr, transform: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
-    """Whether the formula solves h·L(α) = 1 at these values of h and the parameters, with the sign of h - 1."""
+def _is_root(formula: sp.Expr, transform: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    """Whether the formula solves h·L(α) = 1 at these values, and has the sign of h - 1."""
     rate = evaluate(formula, values, 60)
     if not rate * evaluate(h - 1, values) > 0:
         return False
@@ -154,7 +154,7 @@ def malthus_root(
     """α(h) for this transform, or None. ``subcritical`` chooses the branch where h < 1 has its own."""
     for candidate in _candidates(transform):
         above, below = (
-            all(is_root(candidate, transform, {**values, h: point}) for point in points)
+            all(_is_root(candidate, transform, {**values, h: point}) for point in points)
             for points in (_ABOVE, _BELOW)
         )
         # L decreases from 1 on s > 0, so a positive root is the root; analytic continuation does the rest.

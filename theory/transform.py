@@ -25,6 +25,7 @@ from avgen.theory.model.symbols import T
 from avgen.theory.quantities import s
 
 _MOST_TERMS = 200
+_HIGHEST_POWER = 20
 _DIGITS = 15
 
 _z, _a, _c = sp.symbols("_z _a _c", positive=True)
@@ -76,7 +77,9 @@ def _summands(node: sp.Expr) -> list[sp.Expr]:
         return [term for part in node.args for term in _summands(part)]
     if node.is_Mul:
         return [sp.Mul(*parts) for parts in itertools.product(*map(_summands, node.args))]
-    if node.is_Pow and node.base.is_Add and node.exp.is_Integer and node.exp > 0 and terms(node) > 1:
+    if node.is_Pow and node.base.is_Add and node.exp.is_Integer and node.exp > 0:
+        if node.exp > _HIGHEST_POWER:
+            raise _Unknown
         lower = _summands(node.base ** (node.exp - 1))
         return list(sp.Add.make_args(sp.Add(*(x * y for x in lower for y in _summands(node.base)))))
     return [node]
@@ -201,7 +204,7 @@ def _density(law: Density, fixed: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
         low, high = (substitute(end.xreplace(dict(law.definitions)), fixed) for end in ends)
         formula = substitute(piece.formula, fixed)
         total += _beyond(formula, low) - _beyond(formula, high)
-    found = _normalised(tidy(total) if total.is_Add else total)
+    found = tidy(_normalised(tidy(total) if total.is_Add else total))
     if not all(_agrees(found, other) for other in (law, *_neighbours(law, fixed))):
         raise _Unknown
     return found

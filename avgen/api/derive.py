@@ -79,7 +79,7 @@ class Derivation(Displayed):
 
     @property
     def symbols(self) -> dict[str, sp.Symbol]:
-        """The formulas' symbols by name. They carry assumptions, so ``sympy.Symbol("h")`` is another symbol."""
+        """The formulas' symbols by name. They carry assumptions, unlike ``sympy.Symbol("h")``."""
         tables = (self.general, *(model.formulas for model in self.models))
         found = {symbol for table in tables for formula in table.values() for symbol in formula.free_symbols}
         return {symbol.name: symbol for symbol in sorted(found, key=str)}
@@ -111,7 +111,8 @@ class Derivation(Displayed):
 
 
 def _printed(formulas: Mapping[str, sp.Expr]) -> dict[str, dict[str, str]]:
-    return {name: {"text": str(formula), "latex": latex(formula)} for name, formula in formulas.items()}
+    # Sorting the terms would take most of the time at high orders.
+    return {name: {"text": sp.sstr(x, order="none"), "latex": latex(x)} for name, x in formulas.items()}
 
 
 def _stored(model: ModelFormulas) -> dict[str, Any]:

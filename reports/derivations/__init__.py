@@ -1,4 +1,4 @@
-"""The derivations as sections of a report. The words are written here; the results come from `avgen.theory`."""
+"""The derivations as sections of a report. Only the words are written here."""
 
 from collections.abc import Sequence
 

@@ -52,7 +52,7 @@ def _taylor(order: int) -> Section:
             say(
                 r"The average generation grows at the rate $h \alpha'$, as shown below. If "
                 r"$h_+'(0) \neq 0$, the estimator $-(f/p) \log(Z^+/Z)$ grows at the rate "
-                r"$h \alpha' (1 + \delta p + O(p^2))$, where the factor $f$ and the relative bias $\delta$ are"
+                r"$h \alpha' (1 + \delta p + O(p^2))$, with the factor and the relative bias"
             ),
             _named("estimator_factor", "estimator_bias"),
         ],
@@ -64,7 +64,8 @@ def _renewal() -> Section:
         "The renewal equations of the moments",
         [
             say(
-                r"Write $(F * X)(t) = \int_0^t X(t - u) \, dP(\tau \leq u)$. Let "
+                r"Write $(F * X)(t) = \int_0^t X(t - u) \, dP(\tau \leq u)$ for the convolution with the "
+                r"lifetime law. Let "
                 r"$\rho_{G,Z}(s_g, s_z) = E(s_g^G s_z^Z)$ and $A(s_+, s_z) = E(s_+^{Z^+} s_z^Z)$, and let "
                 r"$\Phi(x, y)$ be the joint pgf of a labelled cell's labelled and unlabelled offspring. The "
                 r"progenitor is either alive at $t$, or has left offspring that are one generation on:"
@@ -86,9 +87,7 @@ def _means() -> Section:
     return Section(
         "The growth of the means (Theorem 2)",
         [
-            say(
-                r"With $L(s) = E(e^{-s \tau})$, the Laplace transforms in $t$ of the first two solutions are"
-            ),
+            say(r"With $L(s) = E(e^{-s \tau})$, the first two solutions have the Laplace transforms"),
             line(*(equal(rf"\mathcal{{L}} \, {latex(x)}", found.transforms[x]) for x in (Z, G))),
             say(
                 r"For $h > h_{\min}$ and a non-lattice lifetime, the key renewal theorem says that the pole "
@@ -169,20 +168,18 @@ def _beyond() -> Section:
     return Section(
         "Limits beyond the paper",
         [
-            say(
-                r"The double pole also gives the constant $d$ above, by which the mean generation leaves its line:"
-            ),
+            say(r"The constant $d$ above is the intercept of the mean generation:"),
             line(equal(G / Z, f"{latex(rate)} t + {latex(offset)} + o(1)")),
             say(
-                rf"Put the residues for ${latex(ZZ)}$, ${latex(GZ)}$ and ${latex(GG)}$, with all their powers "
-                r"of $t$, into $n \sigma_G^2$. The terms in $t^2$ and $t$ cancel, and so does $d$. For $h > 1$ "
-                r"the variance tends to a constant, not to zero:"
+                rf"Put the residues for ${latex(ZZ)}$, ${latex(GZ)}$ and ${latex(GG)}$, with all their "
+                r"powers of $t$, into $n \sigma_G^2$. The terms in $t^2$ and $t$ cancel, and so does $d$. "
+                r"For $h > 1$ the variance tends to a constant, not to zero:"
             ),
             _named("generation_variance_limit"),
             say(r"For $h_+ > 1$ and a label that never returns, so does the estimator's:"),
             _named("estimator_variance_limit"),
             say(
-                r"Weighting generation $k$ by $x^k$ turns $h$ into $h x$ in the equation of $E(Z)$. So "
+                r"Weighting generation $j$ by $x^j$ turns $h$ into $h x$ in the equation of $E(Z)$. So "
                 r"$h \, \partial / \partial h$ takes the cumulants of the generation $\Gamma$ of a cell in "
                 r"the mean population from $\log E(Z) \approx \alpha t + \log c$. Its variance grows at a "
                 r"rate that holds $\alpha''$:"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from avgen.reports.derivations.lines import equal, left, line, renewal, say, series
+from avgen.reports.derivations.lines import equal, left, line, renewal, say, series, with_maths
 from avgen.reports.document import Block, Items, Paragraph, Section, Table
 from avgen.reports.notation import latex
 from avgen.reports.text import Code, Math, Text
@@ -13,13 +13,13 @@ from avgen.theory import quantities as q
 from avgen.theory.algebra import size
 from avgen.theory.closed import ClosedForms, closed_forms
 from avgen.theory.labelling import labelling
-from avgen.theory.model.lifetimes import is_double
+from avgen.theory.model.lifetimes import is_double, is_lattice
 from avgen.theory.model.scenario import Model
 from avgen.theory.renewal import equations, generating_equations
 from avgen.theory.scope import caveats
 from avgen.theory.transform import parameters
 
-_READABLE = 75
+_READABLE = 56
 """The size beyond which a closed form tells a reader less than the general formula does."""
 
 _OF_LAW = ("c", "generation_rate", "generation_offset", "kappa", "generation_variance_limit")
@@ -57,7 +57,7 @@ def _label(model: Model, order: int) -> Iterator[Block]:
         yield say("The labelled fraction therefore changes at the rate")
         yield line(series([_for_label(model, order, name) for name in names]))
     if label.obstacle:
-        yield say("**The estimator does not apply:** {reason}.", reason=label.obstacle)
+        yield say("**The estimator does not apply:** {reason}.", reason=with_maths(label.obstacle))
     elif label.regain is None:
         yield say("The estimator's factor and relative bias are")
         names = [name for name in ("estimator_factor", "estimator_bias") if name not in undefined]
@@ -74,7 +74,7 @@ def _reversible(model: Model, order: int) -> Iterator[Block]:
         r"The label can return. The offspring of an unlabelled cell have the joint pgf $\Psi$, from which "
         r"$h_-$, $v_-$ and $w_-$ are taken as $h_+$, $v_+$ and $w$ are from $\Phi$:"
     )
-    yield line(equal(r"\Psi(x, y)", label.regain))
+    yield line(equal(r"\Psi(x, y)", label.regain), *(equal(*pair) for pair in model.label.values))
     yield line(*(equal(x, label.moments[x]) for x in (q.h_minus, q.v_minus, q.w_minus)))
     yield say(r"With $B$ and $E_-$ for an unlabelled progenitor, the equation of $A$ becomes a pair:")
     yield from map(renewal, generating_equations(reversible=True)[1:])
@@ -84,16 +84,16 @@ def _reversible(model: Model, order: int) -> Iterator[Block]:
     yield line(equal(rf"\mathcal{{L}} \, {latex(q.Zp)}", found.transforms[q.Zp]))
     yield say(
         r"Its rightmost pole is that of $E(Z)$, at $s = \alpha$. The ratio of the residues shows where the "
-        r"labelled fraction and the estimator **saturate**, whatever the lifetime law, while the true average "
-        r"generation goes on growing:"
+        r"labelled fraction and the estimator **saturate**, whatever the lifetime law, while the true "
+        r"average generation goes on growing:"
     )
     closed = closed_forms(model, order).formulas
     for name in ("fraction_limit", "estimator_limit"):
         yield line(equal(left(name), found.constants[name], closed[name]))
     yield line(equal(left("estimator_variance_limit"), found.constants["estimator_variance_limit"]))
     yield say(
-        r"The last needs $h > 1$. The next pole, if $h_+ - h_- > h_{\min}$, is at $\alpha(h_+ - h_-)$, so the "
-        r"fraction nears its limit like $e^{-(\alpha - \alpha(h_+ - h_-)) t}$. The estimator follows the "
+        r"The last needs $h > 1$. The next pole, if $h_+ - h_- > h_{\min}$, is at $\alpha(h_+ - h_-)$, so "
+        r"the fraction nears its limit like $e^{-(\alpha - \alpha(h_+ - h_-)) t}$. The estimator follows the "
         r"generation only while that exponent is small."
     )
 
@@ -112,7 +112,10 @@ def _comparison(models: Sequence[Model], order: int) -> Table:
 def lifetime_section(models: Sequence[Model], order: int) -> Section:
     blocks = list(_lifetime(models, order))
     if notes := list(dict.fromkeys(note for model in models for note in _caveats(model, len(models) > 1))):
-        blocks += [Paragraph("Not all of this applies at the scenario's values:"), Items(notes)]
+        blocks += [
+            Paragraph("Not all of this applies at the scenario's values:"),
+            Items(list(map(with_maths, notes))),
+        ]
     return Section("Derivations for the lifetime law", blocks)
 
 
@@ -132,16 +135,14 @@ def _lifetime(models: Sequence[Model], order: int) -> Iterator[Block]:
         yield say(
             r"The Laplace transform of {law} {reason}. So $\alpha$ is given implicitly, as the real root of "
             r"$h E(e^{-\alpha \tau}) = 1$, and the general formulas stand as they are, with each "
-            r"$E(\tau^k e^{-s \tau})$ an integral to be taken numerically.",
+            r"$E(\tau^j e^{-s \tau})$ an integral to be taken numerically.",
             law=Code(law.text),
             reason=reason,
         )
         return
     values = {x: value for x, value in parameters(law).items() if closed.transform.has(x)}
-    yield say(
-        "The Laplace transform of {law}, with any integral in it checked by quadrature, is",
-        law=Code(law.text),
-    )
+    checked = "" if is_lattice(law) else ", integrated by SymPy and checked by quadrature,"
+    yield say(f"The Laplace transform of {{law}}{checked} is", law=Code(law.text))
     yield line(equal("L(s)", closed.transform))
     if values:
         yield Paragraph(
@@ -153,7 +154,7 @@ def _lifetime(models: Sequence[Model], order: int) -> Iterator[Block]:
     yield from _root(closed)
     names = [*(q.alpha_derivative(k).name for k in range(1, max(order, 2) + 1)), *_OF_LAW]
     groups = [
-        (say(r"With $E(\tau^k e^{-s \tau}) = (-1)^k L^{(k)}(s)$, the general formulas become"), closed, names)
+        (say(r"With $E(\tau^j e^{-s \tau}) = (-1)^j L^{(j)}(s)$, the general formulas become"), closed, names)
     ]
     for model in models:
         own = closed_forms(model, order)
@@ -163,7 +164,9 @@ def _lifetime(models: Sequence[Model], order: int) -> Iterator[Block]:
     for introduction, forms, names in groups:
         shown = [line(equal(left(name), x)) for name in names if (x := _shortest(forms, name)) is not None]
         complete &= len(shown) == len(names)
-        yield from [introduction, *shown] if shown else []
+        if shown:
+            yield introduction
+            yield from shown
     if not complete:
         yield say("Closed forms that are too long to read are left out; `avgen derive --json` has them.")
     if len(models) == 1 and "E[Z]" in closed.formulas:
@@ -190,7 +193,8 @@ def _root(closed: ClosedForms) -> Iterator[Block]:
 
 
 def _shortest(closed: ClosedForms, name: str) -> sp.Expr | None:
-    """In h alone, unless that is much longer than in h and α."""
+    """In h alone, unless that needs Lambert's function or is much longer than in h and α."""
     explicit, implicit = closed.formulas[name], closed.implicit.get(name, closed.formulas[name])
-    best = explicit if size(explicit) <= size(implicit) + 8 else implicit
+    hidden = explicit.has(sp.LambertW) or size(explicit) > size(implicit) + 8
+    best = implicit if hidden else explicit
     return best if size(best) <= _READABLE and not best.has(q.Tilted, q.Centred) else None

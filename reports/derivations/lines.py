@@ -1,10 +1,12 @@
 """The pieces that derivations are set from."""
 
+import re
+
 import sympy as sp
 
 from avgen.reports.document import Equation, Paragraph
 from avgen.reports.notation import latex
-from avgen.reports.text import Text, rich
+from avgen.reports.text import Math, Text, rich
 from avgen.theory.model.symbols import P, T
 from avgen.theory.renewal import Renewal
 
@@ -25,6 +27,16 @@ _LEFT = {
 
 def say(template: str, **fields: Text) -> Paragraph:
     return Paragraph(rich(template, **fields))
+
+
+def with_maths(sentence: str) -> Text:
+    """A plain sentence about h, h₊, α, p and t, with those set as maths."""
+    parts = re.split(r"(h_min|h₊'?(?:\(.\))?|α|\b[hpt]\b)", sentence)
+    spelling = str.maketrans({"₊": "_+", "α": r"\alpha"})
+    return tuple(
+        Math(part.replace("min", r"{\min}").translate(spelling)) if position % 2 else part
+        for position, part in enumerate(parts)
+    )
 
 
 def left(name: str) -> str:
