@@ -31,7 +31,7 @@ def _description(job: Job) -> dict[str, Any]:
     return {
         "avgen_checkpoint": FORMAT,
         "model": job.process.name,
-        "times": hashlib.sha256(job.clock.astype("<f8").tobytes()).hexdigest(),
+        "times": hashlib.sha256(job.clock.times.astype("<f8").tobytes()).hexdigest(),
         "runs": job.runs,
         "progenitors": list(job.progenitors),
         "generations": job.generations,
@@ -109,4 +109,4 @@ def saving(
             file.write(record + _checksum(record))
             file.flush()
 
-        yield _records(file, len(job.clock)), save
+        yield _records(file, len(job.clock.times)), save

@@ -30,10 +30,6 @@ def fine_uniform(rng: np.random.Generator, size: int) -> Floats:
     return numbers
 
 
-def random_slots(rng: np.random.Generator, size: int) -> NDArray[np.uint16]:
-    return rng.integers(1 << 64, size=size // 4 + 1, dtype=np.uint64).view(np.uint16)[:size] & (SLOTS - 1)
-
-
 def fill_slots(chances: Floats) -> tuple[Integers, Floats]:
     """The whole slots of each chance, and what remains: never nothing, so that some slot is left over."""
     whole = np.maximum(np.ceil(chances * SLOTS) - 1, 0)
@@ -66,11 +62,11 @@ class Choice:
             self.slots + (self.slots != REST) * np.int32(first), self.order + first, self.levels
         )
 
-    def draw_rest(self, rng: np.random.Generator, size: int) -> Integers:
-        return self.order[np.searchsorted(self.levels, fine_uniform(rng, size), side="right")]
-
     def draw(self, rng: np.random.Generator, size: int) -> Integers:
-        drawn = self.slots[random_slots(rng, size)].astype(np.int64)
-        waiting = np.flatnonzero(drawn == REST)
-        drawn[waiting] = self.draw_rest(rng, len(waiting))
+        bits = rng.bit_generator.random_raw(size // 4 + 1).view(np.uint16)[:size]
+        drawn = self.slots.take(bits & (SLOTS - 1)).astype(np.int64)
+        if (waiting := np.flatnonzero(drawn == REST)).size:
+            drawn[waiting] = self.order[
+                np.searchsorted(self.levels, fine_uniform(rng, waiting.size), "right")
+            ]
         return drawn

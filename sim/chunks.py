@@ -13,11 +13,12 @@ from importlib import metadata
 import numpy as np
 
 from avgen.sim import twin
-from avgen.sim.choice import Floats, Integers
+from avgen.sim.choice import Integers
+from avgen.sim.clock import Clock
 from avgen.sim.process import Process
 from avgen.sim.tally import Founders, Tally
 
-_CELLS = 1 << 22
+_CELLS = 1 << 23
 _COUNTS = 1 << 18
 _MOST_CHUNKS = 1 << 13
 _MOST_SHARDS = 1 << 11
@@ -36,8 +37,7 @@ def cut(cells_per_run: float, runs: int, counts_per_run: int) -> tuple[int, int]
 @dataclass(frozen=True, eq=False)
 class Job:
     process: Process
-    clock: Floats
-    """The times in the process's unit, increasing."""
+    clock: Clock
     runs: int
     progenitors: tuple[int, int]
     """Unlabelled and labelled."""
@@ -60,7 +60,7 @@ class Job:
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(words, spawn_key=key)))
 
     def tally(self, runs: int) -> Tally:
-        return Tally.empty(runs, len(self.clock), int(self.generations))
+        return Tally.empty(runs, len(self.clock.times), int(self.generations))
 
 
 def versions() -> dict[str, str]:
@@ -82,11 +82,17 @@ def _shard(job: Job, run: int, shard: int, tally: Tally) -> Founders:
     if job.shards == 1 or sum(job.progenitors) >= enough:
         return Founders.newborn(*((count + shard) // job.shards for count in job.progenitors))
     rng, trunk = job.stream(1, run), job.tally(1) if shard else tally
-    (cells,) = twin.founding(Founders.newborn(*job.progenitors), 1)
-    while 0 < len(cells) < enough and cells.generation < _LONGEST_TRUNK:
-        cells = twin.divide(job.process, job.clock, cells, trunk, rng)
-    cells = cells[shard :: job.shards]
-    return Founders(cells.births.copy(), cells.labels.copy(), np.ones(len(cells), np.int64), cells.generation)
+    blocks, generation = list(twin.founding(Founders.newborn(*job.progenitors), 1)), 0
+    while 0 < sum(map(len, blocks)) < enough and generation < _LONGEST_TRUNK:
+        born = [block for cells in blocks for block in twin.divide(job.process, job.clock, cells, trunk, rng)]
+        kinds = [[block for block in born if block.label == label] for label in (0, 1)]
+        blocks, generation = [twin.Cells.join(parts) for parts in kinds if parts], generation + 1
+    if not blocks:
+        return Founders.newborn(0, 0)
+    births = np.concatenate([block.births for block in blocks])
+    labels = np.concatenate([np.full(len(block), block.label) for block in blocks])
+    own = np.arange(shard, len(births), job.shards)
+    return Founders(births[own], labels[own], np.ones(len(own), np.int64), generation)
 
 
 def run_chunk(job: Job, chunk: int, stop: Integers | None = None) -> Tally:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from avgen.sim.choice import REST, SLOTS, Choice, Integers, random_slots
+from avgen.sim.choice import Choice, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +20,6 @@ class Fates:
     """How many of the offspring are labelled."""
     choices: tuple[Choice, ...]
     """Of an outcome, by the mother's label."""
-    slots: NDArray[np.int32]
-    """The slots of both choices, end to end."""
     mean: float
     """The mean number of offspring, which a neutral label does not change."""
 
@@ -34,22 +31,6 @@ class Fates:
         choices = tuple(
             Choice.of(chances[mothers == label]).shifted(label * len(tables[0])) for label in (0, 1)
         )
-        slots = np.concatenate([choice.slots for choice in choices])
         offspring = counts.sum(axis=1)
-        return cls(
-            mothers,
-            offspring,
-            counts[:, 0].copy(),
-            choices,
-            slots,
-            float(chances @ offspring / chances.sum()),
-        )
-
-    def draw(self, rng: np.random.Generator, labels: Integers) -> Integers:
-        """An outcome for each mother, whose label is 0 or 1."""
-        drawn = self.slots.take(labels * SLOTS + random_slots(rng, len(labels))).astype(np.int64)
-        waiting = np.flatnonzero(drawn == REST)
-        for label, choice in enumerate(self.choices) if waiting.size else ():
-            mothers = waiting[labels[waiting] == label]
-            drawn[mothers] = choice.draw_rest(rng, len(mothers))
-        return drawn
+        mean = float(chances @ offspring / chances.sum())
+        return cls(mothers, offspring, counts[:, 0].copy(), choices, mean)

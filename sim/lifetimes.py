@@ -5,11 +5,10 @@ doubles add exactly, so a life that ends at the very time of an observation is n
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -19,26 +18,46 @@ from avgen.sim.table import Table
 from avgen.sim.tabulate import DEGREE, Intervals, tabulate
 from avgen.theory.model.balls import evaluate
 from avgen.theory.model.errors import InputError
+from avgen.theory.model.families import FAMILIES
 from avgen.theory.model.lifetimes import Density, Discrete, DoubleDensity, Lifetime, Mixture, Phases, leaves
+
+
+def _lognormal(rng: np.random.Generator, mu: float, sigma: float, size: int) -> Floats:
+    # Generator.lognormal, a tenth faster.
+    logs = rng.standard_normal(size)
+    logs *= sigma
+    logs += mu
+    with np.errstate(over="ignore"):
+        return np.exp(logs, out=logs)
+
+
+_NATIVE: dict[str, Callable[..., Floats]] = {
+    "exponential": np.random.Generator.exponential,
+    "gamma": np.random.Generator.gamma,
+    "lognormal": _lognormal,
+    "uniform": np.random.Generator.uniform,
+    "weibull": lambda rng, shape, scale, size: scale * rng.weibull(shape, size),
+}
+"""The families that numpy draws without loss of digits, from their own parameters in order."""
 
 
 @dataclass(frozen=True, eq=False)
 class Native:
-    """A named law, drawn by numpy's and scipy's own methods: a check on the tables."""
+    """A named law, drawn by numpy's own method: a check on the tables."""
 
-    distribution: Any
+    family: str
+    parameters: tuple[float, ...]
     unit: float
     lag: float
     floor: float
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        with np.errstate(over="ignore"):
-            lifetimes = self.distribution.rvs(size, random_state=rng)
+        lifetimes = _NATIVE[self.family](rng, *self.parameters, size)
         if self.unit != 1:
             lifetimes /= self.unit
         if self.lag:
             lifetimes += self.lag
-        return np.maximum(lifetimes, self.floor, out=lifetimes)
+        return lifetimes if lifetimes.min(initial=np.inf) >= self.floor else lifetimes.clip(self.floor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +136,12 @@ class _Builder:
             times = np.array([self.count(time + lag) for time, _ in law.atoms])
             none = np.zeros(len(times))
             return Intervals(chances, times, none, np.zeros((len(times), DEGREE + 1)), none)
-        if self.native and isinstance(law, Density) and law.family:
-            return Native(law.scipy(), float(self.unit), self.count(lag), self.count(lag) + self.least)
+        if self.native and isinstance(law, Density) and law.family in _NATIVE:
+            own, values = dict(law.definitions), dict(law.values)
+            parameters = tuple(float(evaluate(own[name], values)) for name in FAMILIES[law.family].parameters)
+            return Native(
+                law.family, parameters, float(self.unit), self.count(lag), self.count(lag) + self.least
+            )
         table = tabulate(law)
         origin = table.origin / float(self.unit)
         # A corner that the unit divides is a whole number, whatever the division above made of it.

@@ -13,6 +13,7 @@ import numpy as np
 from avgen.sim.checkpoint import saving
 from avgen.sim.choice import Floats, Integers
 from avgen.sim.chunks import Job, cut
+from avgen.sim.clock import Clock
 from avgen.sim.limits import check_cells, check_exact, check_memory
 from avgen.sim.pilot import log_cells
 from avgen.sim.process import Process, process_of
@@ -109,7 +110,7 @@ def simulate(
 
     plan = cut(math.exp(log_size), runs, len(clock) * (16 if generations else 1))
     seeds = tuple(map(int, seed)) if isinstance(seed, tuple) else (int(seed),)
-    job = Job(process, clock, runs, founders, generations, seeds, engine, *plan)
+    job = Job(process, Clock.of(clock), runs, founders, generations, seeds, engine, *plan)
     tally = job.tally(runs)
     with (
         resources(workers, engine, client) as how,
@@ -159,7 +160,7 @@ def _sample(job: Job, tally: Tally, times: Floats, columns: Integers) -> Sample:
 
     def summed(changes: Integers) -> Integers:
         np.cumsum(changes, axis=-1, out=changes)
-        return changes if np.array_equal(columns, np.arange(len(job.clock))) else changes[..., columns]
+        return changes if np.array_equal(columns, np.arange(len(job.clock.times))) else changes[..., columns]
 
     tally.totals[:2, :, 0] += [[sum(job.progenitors)], [job.progenitors[1]]]
     Z, Z_plus, G = summed(tally.totals)

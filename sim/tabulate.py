@@ -95,7 +95,7 @@ def _fit(side: _Side, left: Floats, right: Floats) -> tuple[Floats, Floats, Floa
     below, noise = side.cumulate(anchor, v)
     mass = np.maximum(below[:, -1], 0)
     x = 2 * below / mass[:, None] - 1
-    rises = (np.diff(x) > 1e-7).all(axis=1)
+    rises = (np.diff(x) > np.diff(_NODES) / 20).all(axis=1)
     x[~rises] = _NODES
     shape = np.linalg.solve(polynomial.polyvander(x[:, ::2], DEGREE), v[:, ::2, None])[..., 0]
     miss = polynomial.polyval(x[:, 1::2].T, shape.T, tensor=False).T - v[:, 1::2]
@@ -126,7 +126,9 @@ def _tabulate(side: _Side) -> Intervals:
         columns = [np.concatenate([old[~rough], new]) for old, new in zip(columns, halves, strict=True)]
     scale = side.sign * np.exp(np.clip(0, left, right))
     kept = mass > 0
-    return Intervals(mass[kept], np.full(kept.sum(), side.origin), scale[kept], shape[kept], error[kept])
+    return Intervals(
+        mass[kept], np.full(kept.sum(), side.origin), scale[kept], shape[kept], (error - noise).clip(0)[kept]
+    )
 
 
 def _piece_sides(piece: Piece, first: bool, last: bool) -> list[_Side]:
@@ -162,23 +164,25 @@ def _scipy_sides(law: Any) -> list[_Side]:
 
     low, high = map(float, law.support())
     quantiles = law.ppf([0.001, 0.02, 0.16, 0.5, 0.84, 0.98, 0.999])
-    # scipy would integrate such a law's density itself, slowly and to 8 digits.
-    density_only = getattr(type(getattr(law, "dist", None)), "_cdf", None) is stats.rv_continuous._cdf
+    # What a subclass leaves undefined, scipy integrates or differentiates itself, to about 8 digits.
+    kind = type(getattr(law, "dist", None))
+    has_pdf, has_cdf = (
+        getattr(kind, name, None) is not getattr(stats.rv_continuous, name) for name in ("_pdf", "_cdf")
+    )
 
     def side(origin: float, sign: int) -> _Side:
         def cumulate(anchor: Floats, v: Floats) -> tuple[Floats, Floats]:
             offset = np.exp(anchor)[:, None] * np.exp(v)
             times = origin + sign * offset
-            if density_only:
-                below, noise = _integrated(law.pdf(times) * offset, v), np.zeros(len(v))
-            else:
-                level = np.nan_to_num(np.where(times[:, :1] < quantiles[3], law.cdf(times), -law.sf(times)))
-                below = sign * (level - level[:, :1])
-                # A tail that scipy computes as 1 minus the rest has no small bits.
-                coarse = (level * 2.0**53 % 1 == 0).all(axis=1)
-                noise = 16 * _EPSILON * np.where(coarse, 1, np.abs(level).max(axis=1))
-            slope = np.nan_to_num(np.abs(below[:, -1] / (times[:, -1] - times[:, 0])))
-            return below, noise + 16 * _EPSILON * np.nan_to_num(slope * times.max(axis=1))
+            density = law.pdf(times.clip(1e-300, 1e300)) if has_pdf else np.full(v.shape, np.inf)
+            below, noise = _integrated(density * offset, v), np.zeros(len(v))
+            # Where rounding a time changes its density, as near a singular end, the cdf is the better guide.
+            steep = ~((density * times < 100) & (times > 1e-300)).all(axis=1) & has_cdf
+            if steep.any():
+                level = np.nan_to_num(law.cdf(times[steep]))
+                below[steep], noise[steep] = sign * (level - level[:, :1]), 8 * _EPSILON
+            slopes = np.abs(np.diff(below)) / np.maximum(np.abs(np.diff(times)) / np.spacing(times[:, 1:]), 1)
+            return below, noise + 16 * np.nan_to_num(slopes).max(axis=1)
 
         offsets = np.minimum(sign * (quantiles - origin), (high - low) / 2)
         offsets = np.append(offsets, (high - low) / 2)

@@ -63,13 +63,6 @@ class Offspring(NamedTuple):
     most: int
 
 
-class Clock(NamedTuple):
-    times: Floats
-    guide: NDArray[np.int32]
-    """Entry j counts the times t with int(t·scale) < j."""
-    scale: float
-
-
 class Space(NamedTuple):
     lanes: Words
     """The first word of every lane's state, then the second and the third, then their common counter."""
@@ -126,7 +119,7 @@ def law_arrays(sampler: Sampler) -> Law:
 
 @lru_cache(maxsize=8)
 def offspring_arrays(fates: Fates) -> Offspring:
-    offspring, labelled, slots = fates.offspring, fates.labelled, fates.slots
+    offspring, labelled, choices = fates.offspring, fates.labelled, _choices(fates.choices)
     changes = offspring + ((labelled - fates.mothers) << FIELD) + (1 << 2 * FIELD)
     small = np.flatnonzero(offspring <= WIDTH)
     rows = np.zeros((1 + len(small), ROW), np.int64)
@@ -134,16 +127,9 @@ def offspring_arrays(fates: Fates) -> Offspring:
     rows[1:, CHANGE], rows[1:, OFFSPRING] = changes[small], offspring[small]
     starts = np.zeros(len(offspring), np.uint16)
     starts[small] = ROW * np.arange(1, len(rows))
-    shortcuts = starts[slots] * (slots != REST)
+    shortcuts = starts[choices.slots] * (choices.slots != REST)
     most = max(int(offspring.max()), 1)
-    return Offspring(shortcuts, rows.ravel(), _choices(fates.choices), offspring, labelled, changes, most)
-
-
-def clock_arrays(times: Floats) -> Clock:
-    cells = min(64 * len(times), 1 << 16)
-    scale = cells / max(times[-1], 1e-300)
-    guide = np.bincount((times * scale).astype(np.int64) + 1, minlength=cells + 2).cumsum(dtype=np.int32)
-    return Clock(times, guide, float(scale))
+    return Offspring(shortcuts, rows.ravel(), choices, offspring, labelled, changes, most)
 
 
 def workspace(rng: np.random.Generator, times: int, most_offspring: int, layers: int) -> Space:

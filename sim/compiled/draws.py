@@ -47,7 +47,7 @@ def _uniform(state: Words) -> float:
 
 @called
 def choose_rest(choices: Choices, which: int, state: Words) -> int:
-    """As `Choice.draw_rest`."""
+    """As `Choice.draw`, once the slot has said `REST`."""
     scale, uniform = 1 / ZOOM, 0.0
     while uniform < ZOOM:
         scale, uniform = scale * ZOOM, _uniform(state)

@@ -10,9 +10,10 @@ import numba
 import numpy as np
 from numba.core import event
 
-from avgen.sim.choice import Floats, Integers
+from avgen.sim.choice import Integers
+from avgen.sim.clock import Clock
 from avgen.sim.compiled import growth
-from avgen.sim.compiled.arrays import clock_arrays, law_arrays, offspring_arrays, workspace
+from avgen.sim.compiled.arrays import law_arrays, offspring_arrays, workspace
 from avgen.sim.compiled.vectors import OPTIONS
 from avgen.sim.process import Process, process_of
 from avgen.sim.tally import Founders, Tally
@@ -25,7 +26,9 @@ _GENERATIONS = 32
 def _entry(cached: bool) -> Any:
     # numba's cache watches one source file and the function's closure, so the closure stands for the others.
     files = sorted(Path(__file__).parent.glob("*.py"))
-    files += [Path(__file__).parents[1] / name for name in ("choice.py", "table.py", "tabulate.py")]
+    files += [
+        Path(__file__).parents[1] / name for name in ("choice.py", "clock.py", "table.py", "tabulate.py")
+    ]
     source = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
     def kernel(arguments: tuple[Any, ...]) -> Any:
@@ -36,17 +39,17 @@ def _entry(cached: bool) -> Any:
 
 
 def _arguments(
-    process: Process, clock: Floats, founders: Founders, tally: Tally, rng: np.random.Generator, layers: int
+    process: Process, clock: Clock, founders: Founders, tally: Tally, rng: np.random.Generator, layers: int
 ) -> tuple[Any, ...]:
     fates = offspring_arrays(process.fates)
     return (
         law_arrays(process.lifetime),
         fates,
-        clock_arrays(clock),
+        clock,
         np.where(founders.labels, -founders.births, founders.births),
         founders.copies,
         founders.generation,
-        workspace(rng, len(clock), fates.most, layers),
+        workspace(rng, len(clock.times), fates.most, layers),
         tally.totals,
         tally.census,
     )
@@ -54,7 +57,12 @@ def _arguments(
 
 @cache
 def _kernel() -> Any:
-    example = process_of(make_model("fixed(1)")), np.ones(1), Founders.newborn(0, 1), Tally.empty(1, 1, 0)
+    example = (
+        process_of(make_model("fixed(1)")),
+        Clock.of(np.ones(1)),
+        Founders.newborn(0, 1),
+        Tally.empty(1, 1, 0),
+    )
     signature = (numba.typeof((*_arguments(*example, np.random.default_rng(0), 1), np.zeros(1, np.int64))),)
     try:
         kernel = _entry(cached=True)
@@ -88,7 +96,7 @@ def prepare(announce: Callable[[], None]) -> None:
 
 def grow(
     process: Process,
-    clock: Floats,
+    clock: Clock,
     founders: Founders,
     tally: Tally,
     rng: np.random.Generator,

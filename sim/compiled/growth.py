@@ -12,7 +12,8 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from avgen.sim.choice import REST, SLOTS, Floats, Integers
-from avgen.sim.compiled.arrays import BLOCK, CHANGE, FIELD, OFFSPRING, POOL, Clock, Law, Offspring, Space
+from avgen.sim.clock import Clock
+from avgen.sim.compiled.arrays import BLOCK, CHANGE, FIELD, OFFSPRING, POOL, Law, Offspring, Space
 from avgen.sim.compiled.draws import choose_rest, fill_lifetimes, fill_words
 from avgen.sim.compiled.vectors import WIDTH, beget, called, end_lives, inlined
 
@@ -65,7 +66,7 @@ def _divide(mothers: int, slots: NDArray[np.uint16], fates: Offspring, space: Sp
 
 @inlined
 def _first_time(clock: Clock, place: Any, end: float) -> Any:
-    """The index of the first time at or after the end: a life that ends at exactly t has ended by t."""
+    """As `Clock.first_at`."""
     low, high = uint64(clock.guide[place]), uint64(clock.guide[place + uint64(1)])
     while low < high:
         middle = (low + high) >> uint64(1)
