@@ -2,10 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: verify test lint types
+.PHONY: verify published test lint types
 
 verify: $(VENV)/.run
 	$(BIN)/avgen verify --out report
+
+# TREE is the C. elegans table of Richards et al.; docs/paper.md says where to find it.
+published: $(VENV)/.run
+	$(BIN)/avgen paper --tree "$(or $(TREE),$(error give the lineage as TREE=FILE))" --out build/paper
+	rm -rf reports/published && mkdir -p reports/published/figures
+	cp build/paper/report.md build/paper/report.json reports/published/
+	cp build/paper/figures/*.png reports/published/figures/
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n auto

@@ -92,16 +92,21 @@ UNNUMBERED = (
     Item("Section 5.1", "$h = 1.6$", "assumption3.moments"),
     Item("Section 5.1", "An expansion by about $10^6$", "erratum.expansion"),
     Item("Section 5.1", "More than 25 generations", "range.generations"),
+    Item("Section 5.2", "The average generation and the estimate grow alike",
+         "fig1.consistent fig1.linear fig1.slope"),
     Item("Section 5.2", "Early variability, the delay of $1/p$ divisions, underestimation",
          "fig1.early fig1.delay fig1.smaller_p fig1.under fig1.over fig1.outliers"),
     Item("Section 5.3", "Two time points vary less", "fig1.two_point*"),
+    Item("Section 5.4", "A few progenitors remove the early variability", "fig2.eradicated fig2.accurate"),
     Item("Section 5.4", "Ten progenitors already help", "fig2.ten"),
+    Item("Section 6.1", "18 embryos, filmed every 1.5 minutes", remark=_LITERATURE),
     Item("Section 6.1", "The embryo's divisions, cells and correlations; the estimates' accuracy", "fig5.*"),
-    Item("Section 6.2", "The two values of $p$", "range.mutation_rates", _LITERATURE),
+    Item("Section 6.2", "The two values of $p$", remark=_LITERATURE),
     Item("Section 6.2", "One generation a day, the slope 1.06 and the values of $r^2$", "fig6.measured",
          "The measurements are not available."),
     Item("Section 6.2", r"$E(G)/E(Z) = 2\mu t$", "generations.pure_birth fig6.growth"),
     Item("Section 7", r"$p = 1 - \mathrm{BFP}^+(n+1)/\mathrm{BFP}^+(n)$", "dye.* fig7.gates fig7.p"),
+    Item("Section 7", "The dye and the estimate agree", "fig7.concordance"),
     Item("Section 8", "A reversible label", "tree.reversible discussion.reversible"),
     Item("Section 8", "The mutation rates per base and per genome", "erratum.genome",
          "Only their consistency is tested."),
@@ -154,9 +159,7 @@ def coverage(checks: Sequence[Check]) -> Section:
     return Section(
         "Coverage",
         [
-            Paragraph(
-                "Numbers of equations, sections and figures are those of the paper's version of 3 June 2015."
-            ),
+            Paragraph("Items are numbered as in the paper's version of 3 June 2015."),
             table(NUMBERED, "The paper's numbered items."),
             table(UNNUMBERED, "Its other quantitative statements."),
             table(BEYOND, "Results beyond the paper."),

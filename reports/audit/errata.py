@@ -174,8 +174,7 @@ def _no_malthus() -> Check:
 def errata(_setting: Setting) -> Section:
     intro = (
         "These statements do not hold as printed. Each was tested like any other claim, and stands beside "
-        "its correction. None overturns the formulas of Propositions 1 and 2 or Theorems 1 to 3. An erratum "
-        "that only the measured tree shows stands with Figure 5."
+        "its correction. None overturns the formulas of Propositions 1 and 2 or Theorems 1 to 3."
     )
     checks = [_more_accurate(), _convergence(), *formal_errata(), _expansion(), _caption_sign(), _genome()]
     slips = Table(

@@ -75,7 +75,7 @@ def _critical_constant() -> Check:
         detail=rich(
             r"For exponential lifetimes $h_{\min} = 0$, so the range includes $h = 1$, where $\alpha = 0$. "
             "There the solver finds that $E(Z)$ tends to {found}.",
-            found=Number.of(found.number, 12),
+            found=f"{float(found):.12g}",
         ),
         correction=rich(r"Define $c(1) = 1$, its limit. The proof should also name the case $\alpha = 0$."),
     )
@@ -216,7 +216,7 @@ def _mean_limit() -> Check:
             r"For exponential lifetimes of mean 1, $h_{\min} = 0$. With $h = 1$, where $h\alpha'$ is "
             "{rate}, the quotient is {critical} at $t = 100$. With $h = 0.9$ it is {early} at $t = 50$ and "
             "{late} at $t = 100$.",
-            rate=Number.of(rate.number, 3),
+            rate=f"{float(rate):.3g}",
             critical=f"{abs(critical[-1]):.6f}",
             early=Number.of(falling[0], 3),
             late=Number.of(falling[1], 3),

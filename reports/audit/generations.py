@@ -113,8 +113,8 @@ def _variance(model: Model, counts: Floats, setting: Setting) -> list[Check]:
         judged(
             "generations.alpha_second",
             "Proposition 1, eq. (5)",
-            rich(r"$\alpha''$, measured from that variance"),
-            stated=latex(PRINTED["alpha_second"]),
+            rich(r"$\alpha''$, measured from the generation's variance"),
+            stated=rf"\alpha'' = {latex(PRINTED['alpha_second'])}",
             value=Number.of(printed, 12),
             simulated=test.verdict,
             estimate=test.estimate(rich(r"$\alpha''$ from the variance at {time} h", time=str(_TIME))),

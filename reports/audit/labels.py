@@ -120,7 +120,7 @@ def _dye_ratio(setting: Setting, label: str, number: int) -> Check:
     # The paper measures p for a label that both daughters lose alike, and does not treat Example 3 here.
     claimed = P / 2 if label == "asymmetric" else P
 
-    size = setting.size(400, 4000)
+    size = setting.size(600, 4000)
     sample = setting.bench.simulate(
         "simulating a dye, " + label, model, [40], 1000, progenitors=size, generations=True
     )

@@ -75,7 +75,7 @@ def _explored() -> Check:
     return judged(
         "range.explored",
         "Section 5",
-        rich("The method has merit across the explored range, at a few days and $p$ = 0.01 too"),
+        "The method has merit across the explored range",
         numerical=holds(all(error < 0.1 for p, error in worst.items() if p <= 0.01)),
         detail=rich(
             "Read as: with many progenitors, eq. (1) is within 10% for $p$ up to 0.01. Over a lagged "

@@ -86,10 +86,10 @@ def _two_point(setting: Setting) -> Check:
     return judged(
         "estimator.two_point",
         "Eq. (2)",
-        "Two measurements do so whatever share of the progenitors is labelled",
+        "The two-point estimate holds whatever the initial labels",
         stated=r"\frac{G(t)}{Z(t)} \approx -\frac{t}{t_2 - t_1}\,\frac{1}{p}"
         r"\log\frac{Z^+(t_2)\,Z(t_1)}{Z^+(t_1)\,Z(t_2)}",
-        derived=latex(derived),
+        derived=rf"{latex(derived)} \quad (t_1 \to \infty)",
         symbolic=holds(general.same(derived, -PRINTED["fraction_rate"] * T / P)),
         numerical=holds(abs(limit / truth - 1) < 0.05),
         simulated=verdict,

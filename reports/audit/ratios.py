@@ -126,7 +126,7 @@ def approximations(setting: Setting) -> Section:
         judged(
             "ratio.mean_limit",
             "Section 4.5",
-            rich(r"For $h > 1$ that approximation grows like $h\alpha' t$"),
+            rich(r"For $h > 1$ the approximate mean grows like $h\alpha' t$"),
             **_limit(MEAN, 1, PRINTED["generation_rate"]),
         ),
         judged(
@@ -146,7 +146,7 @@ def approximations(setting: Setting) -> Section:
         judged(
             "ratio.variance_limit",
             "Section 4.5",
-            rich("That formula over $t^2$ tends to 0"),
+            rich("The approximate variance over $t^2$ tends to 0"),
             **_limit(VARIANCE, 2, sp.S.Zero),
         ),
     ]

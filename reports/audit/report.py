@@ -79,6 +79,7 @@ def _summary(quick: bool, tree: Lineage | None) -> Text:
         "for having none. Formulas are derived with SymPy, computed without them, and simulated; the "
         "paper's experiments are run again. What does not hold as printed is an erratum, and stands beside "
         f"its correction. By chance alone, the whole report fails at most once in {1 / FALSE_ALARMS:,.0f}."
+        " In a check, sections, equations and figures are those of the paper."
         + " This is the quick version, with fewer and shorter simulations." * quick
         + " No tree was given, so the analysis of C. elegans is left out." * (tree is None)
     )

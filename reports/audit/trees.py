@@ -107,12 +107,15 @@ def any_tree(setting: Setting) -> Section:
     )
     one_way = _in_expectation(setting, "at-birth", sp.S.Zero)
     two_way = _in_expectation(setting, "reversible", P)
+    two_way["detail"] += rich(
+        " The label is regained with probability $p$; that chance must vanish with $p$."
+    )
     checks = [
         judged("tree.limit", "Section 4.1", "Eq. (1) holds in expectation on any tree", **one_way),
         judged(
             "tree.reversible",
             "Section 8",
-            rich("It does so too for a label that is regained, here with probability $p$"),
+            "Eq. (1) holds in expectation for a reversible label too",
             **two_way,
         ),
     ]

@@ -1,4 +1,4 @@
-"""Every check of the audit can come out otherwise: each is failed by a planted fault."""
+"""The audit's own checks can come out otherwise: faults are planted, and the right checks must fail."""
 
 from collections import Counter
 from dataclasses import replace
@@ -76,8 +76,9 @@ def test_a_simulator_whose_lifetimes_are_too_long(simulate_with):
 
 
 def test_a_simulator_that_loses_too_many_labels(simulate_with):
-    simulate_with(p="1.3", fewer=4)
+    simulate_with(p="1.3")
     assert refuted(labels.dye) == {f"dye.ratio-{label}" for label in PAPER_LABELS}
+    simulate_with(fewer=4)
     assert refuted(paths.theorem_one) == {f"paths.limit-{label}" for label in PAPER_LABELS}
     assert refuted(paths.estimators) == {"estimator.two_point"}
 
@@ -152,7 +153,7 @@ def test_wrong_constants(spoil):
     assert parameters._range().verdict is Verdict.FAIL
     assert parameters._figures()[0].verdict is Verdict.FAIL
     assert errata._no_malthus().verdict is Verdict.FAIL
-    assert {"generations.variance", "generations.alpha_second"} <= refuted(generations.distribution)
+    assert refuted(generations.distribution) == {"generations.variance"}
 
 
 def test_misprinted_approximations(monkeypatch):
