@@ -201,6 +201,8 @@ def _transforms(model: Model, numbers: Mapping[str, Value], digits: int) -> dict
         for k, value in enumerate(series[: order + 1]):
             slope = abs(series[k + 1].number) if k + 1 < len(series) else 0
             values[Tilted(k, rate)] = vouch((-1) ** k * value.number, value.error + slope * doubt, digits)
+            if not point:  # the formulas for h = 1 have 0 in the place of α
+                values[Tilted(k, 0)] = values[Tilted(k, rate)]
     return values
 
 
@@ -240,7 +242,7 @@ def solve_curves(model: Model, stages: Sequence[Stage], control_time: float, lim
     convergence = {}
     if "alpha" in numbers and "generation_rate" in numbers:
         scales = {name: scale_of(name, numbers) for name in wanted if name and name in numbers}
-        convergence = follow(model, scales, float(numbers["alpha"]), float(numbers["generation_rate"]))
+        convergence = follow(model, scales, numbers)
     return Curved(curves(model, [stage.time for stage in stages]), curves(model, [control_time]), convergence)
 
 

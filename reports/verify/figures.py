@@ -12,7 +12,6 @@ from avgen.reports.statistics import critical_score
 from avgen.reports.text import Math, Text, rich
 from avgen.reports.verify.evidence import Evidence, scale_of
 from avgen.reports.verify.judge import Tests, time_shown
-from avgen.reports.verify.limits import approaches
 from avgen.reports.verify.statements import LATEX
 from avgen.sim.runner import simulate
 from avgen.sim.sample import Sample
@@ -37,21 +36,22 @@ _RATIOS = {
 def convergence_figure(evidence: Evidence, unit: str) -> list[Figure]:
     """Each ratio's distance from its limit, on logarithmic axes that show the rate."""
     followed, numbers = evidence.curved.convergence, evidence.limiting.numbers
-    if not (names := [name for name in _RATIOS if name in followed]):
-        return []
-    alpha, rate = float(numbers["alpha"]), float(numbers["generation_rate"])
-    horizon = max(followed[name].reading.horizon for name in names)
-    times = np.geomspace(1 / rate, horizon, 300)
-    found = approaches(curves(evidence.model, times), alpha, rate, float(evidence.model.p))
     groups: dict[bool, list[Mark]] = {True: [], False: []}
-    for name in names:
-        approach, scale = found[name], scale_of(name, numbers)
-        power = times ** (approach.degree or 0)
-        gap = np.abs(approach.values / power - float(numbers[name]))
+    for name in (name for name in _RATIOS if name in followed):
+        rungs, scale = followed[name].approaches, scale_of(name, numbers)
+        # Each horizon adds its times beyond the one before; the first generation is left out.
+        starts = [1 / float(numbers["generation_rate"]), *(rung.times[-1] for rung in rungs)]
+        parts = [
+            np.array([r.times, r.values, r.errors])[:, r.times > at]
+            for r, at in zip(rungs, starts, strict=False)
+        ]
+        times, values, errors = np.hstack([parts[0], *(part[:, ::4] for part in parts[1:])])
+        power = times ** (rungs[0].degree or 0)
+        gap = np.abs(values / power - float(numbers[name]))
         # Below the solver's error the curve would show rounding, not convergence.
-        floor = np.maximum(3 * approach.errors / power, 1e-13 * scale)
-        line = Line(times, np.where(gap > floor, gap / scale, np.nan), label=Math(_RATIOS[name]))
-        groups[bool(approach.degree)] += [line] * bool((gap > floor).any())
+        shown = gap > np.maximum(3 * errors / power, 1e-13 * scale)
+        line = Line(times, np.where(shown, gap / scale, np.nan), label=Math(_RATIOS[name]))
+        groups[bool(rungs[0].degree)] += [line] * bool(shown.any())
     axes = Axis("time", unit, log=True), Axis("relative distance from the limit", log=True)
     titles = {True: rich("Ratios with $t$ below"), False: "Other ratios"}
     panels = [Panel(marks, *axes, titles[slow]) for slow, marks in groups.items() if marks]

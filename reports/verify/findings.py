@@ -52,6 +52,15 @@ def numerical(statement: Statement, evidence: Evidence) -> list[Finding]:
         return [_all_agree(moments if name == "h_plus" else evidence.derived.closed, evidence)]
     if name == "pgf":
         return []
+    if name == "h_min":
+        least = evidence.limiting.numbers[name]
+        verdict = Verdict.PASS if least.number - least.error <= 1 else Verdict.FAIL
+        return [
+            Finding(
+                verdict,
+                rich("In this model, {finding}.", finding=evidence.limiting.hypotheses["malthus"].finding),
+            )
+        ]
     found = [_evaluated(formula, target, evidence) for formula, target in _targets(statement, evidence)]
     return [_worst(found), *_reached(statement.limit, evidence)]
 

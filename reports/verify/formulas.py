@@ -55,6 +55,8 @@ def shown(statement: Statement, derived: Derived, label: str) -> tuple[str, str]
     """LaTeX of the printed and of the derived formula; either may be empty."""
     name = statement.name
     found = pairs(name, derived, label)
+    if name == "h_min":
+        return statement.left, ""
     if name == "pgf":
         moments = (_renewal(derived.equations[key]) for key in ("E[G]", "E[GZ]"))
         return _renewal(printed.EQUATIONS[name]), r", \qquad ".join(moments)

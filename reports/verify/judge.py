@@ -96,19 +96,22 @@ def time_shown(time: float) -> Number:
     return Number(f"{time:.7g}")
 
 
-def _telling(tests: Sequence[tuple[Stage, Comparison]]) -> list[tuple[Stage, Comparison]]:
-    """The tests that may pass a claim: not too early, and not where a random quantity is still constant."""
+def decide(tests: Sequence[tuple[Stage, Comparison]]) -> tuple[Verdict, list[tuple[Stage, Comparison]]]:
+    """The simulation's verdict on one quantity, and the tests that give it.
+
+    Any test can fail it. None can pass it too early, or at a time when a random quantity is still constant.
+    """
+    failed = [(stage, test) for stage, test in tests if test.verdict is Verdict.FAIL]
     late = [(stage, test) for stage, test in tests if stage.decisive]
-    return [(stage, test) for stage, test in late if test.random] or late
+    telling = failed or [(stage, test) for stage, test in late if test.random] or late
+    verdict = combined(test for _, test in telling)
+    return verdict, [(stage, test) for stage, test in telling if test.verdict is verdict]
 
 
 def _simulated(statement: Statement, tests: Tests, time: float) -> tuple[list[Finding], Estimate | None]:
     found, estimates = [], []
     for name in (name for name in statement.statistics if name in tests):
-        failed = [(stage, test) for stage, test in tests[name] if test.verdict is Verdict.FAIL]
-        telling = failed or _telling(tests[name])
-        verdict = combined(test for _, test in telling)
-        alike = [(stage, test) for stage, test in telling if test.verdict is verdict]
+        verdict, alike = decide(tests[name])
         if verdict is Verdict.INCONCLUSIVE:
             alike.sort(key=lambda pair: -pair[1].resolution)
         own = [pair for pair in alike if math.isclose(pair[0].time, time, rel_tol=1e-8)]
@@ -145,6 +148,6 @@ def _told(verdict: Verdict, where: Text, test: Comparison, stages: Sequence[Stag
             needed=f"{100 * RESOLUTION:.0f}",
         )
     return rich(
-        "Too little power: {name} rests on runs too rare for the simulation to test it.",
+        "Too little power: {name} rests on runs too rare, or too heavy-tailed, to estimate.",
         name=Math(LATEX[name]),
     )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from avgen.numerics.curves import Curves, curves
 from avgen.numerics.lifetime import survival_function
+from avgen.numerics.value import Value
 from avgen.reports.verify.convergence import NEAR, Reading, leading, level
 from avgen.theory.model.scenario import Model
 
@@ -38,7 +39,7 @@ class Approach:
         return level(*columns) if self.degree is None else leading(*columns, self.degree)
 
 
-def approaches(found: Curves, alpha: float, rate: float, p: float) -> dict[str, Approach]:
+def _approaches(found: Curves, alpha: float, rate: float, p: float) -> dict[str, Approach]:
     """By the name of the limit. ``alpha`` and ``rate`` are α and hα'."""
     t = np.asarray(found.times)
     missing = np.full(t.size, math.nan)
@@ -74,32 +75,42 @@ def approaches(found: Curves, alpha: float, rate: float, p: float) -> dict[str, 
 
 @dataclass(frozen=True)
 class Convergence:
-    approach: Approach
-    """On the horizon that gave the best reading."""
+    approaches: tuple[Approach, ...]
+    """On ever longer horizons."""
     reading: Reading
+    """The best of theirs."""
     settled: bool
     """Whether lifetimes too long for that horizon no longer count."""
 
 
-def follow(model: Model, scales: Mapping[str, float], alpha: float, rate: float) -> dict[str, Convergence]:
+def follow(model: Model, scales: Mapping[str, float], numbers: Mapping[str, Value]) -> dict[str, Convergence]:
     """Lengthen the horizon until each named limit is sharp against its scale, or no longer improves."""
-    best: dict[str, Convergence] = {}
+    alpha, rate = float(numbers["alpha"]), float(numbers["generation_rate"])
+    slowest = float(numbers["alpha_plus"]) if "estimator_variance_limit" in scales else alpha
+    best: dict[str, Reading] = {}
+    rungs = []
     for rung in range(_RUNGS if scales else 0):
         horizon = _FIRST_HORIZON * 4**rung / rate
         times = horizon * np.arange(1, _POINTS + 1) / _POINTS
-        found = approaches(curves(model, times), alpha, rate, float(model.p))
+        solved = curves(model, times, tolerance=1e-10 if rung < 2 else 1e-8)
+        rungs.append(found := _approaches(solved, alpha, rate, float(model.p)))
         improved = False
         for name, scale in scales.items():
             reading = found[name].reading()
-            if name not in best or _WANTED * scale < best[name].reading.error > reading.error:
-                best[name] = Convergence(found[name], reading, _settled(model, alpha, reading.horizon / 4))
-                improved = True
-        worst = max(best[name].reading.error / scale for name, scale in scales.items())
+            if name not in best or _WANTED * scale < best[name].error > reading.error:
+                best[name], improved = reading, True
+        worst = max(best[name].error / scale for name, scale in scales.items())
         # Near h = 1 the second moments get worse before they get better.
-        warming = 0 < alpha * horizon < 100
-        if worst <= (_WANTED if rung < 1 else NEAR / 10) or not (improved or warming):
+        warming = 0 < slowest * horizon < 100
+        exhausted = not np.isfinite(solved.log_errors["E[Z]"][-1])
+        if worst <= (_WANTED if rung < 1 else NEAR / 3) or exhausted or not (improved or warming):
             break
-    return best
+    return {
+        name: Convergence(
+            tuple(rung[name] for rung in rungs), reading, _settled(model, slowest, reading.horizon / 4)
+        )
+        for name, reading in best.items()
+    }
 
 
 def _settled(model: Model, alpha: float, time: float) -> bool:

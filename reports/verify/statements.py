@@ -52,6 +52,7 @@ _LOG = r"\log\frac{Z^+(t)}{Z(t)}"
 _SLOPE = r"\lim_{p\to 0}" + _LIMIT + r"\frac{1}{pt}" + _LOG
 
 PROPOSITION_1 = (
+    Statement("prop1.least", "Proposition 1", r"$h_{\min} \le 1$", "h_min", r"h_{\min} \le 1", ()),
     Statement(
         "prop1.malthus",
         "Proposition 1, eq. (3)",
