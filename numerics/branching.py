@@ -1,6 +1,7 @@
 """The factorial moments of the offspring numbers, which are all that the moment equations need of Φ."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import mpmath
 import sympy as sp
@@ -32,6 +33,12 @@ class Branching:
     unlabelled: Brood
 
 
+@lru_cache(maxsize=32)
+def _derivatives(pgf: sp.Expr) -> tuple[sp.Expr, ...]:
+    x, y = pgf.diff(X), pgf.diff(Y)
+    return x, y, x.diff(X), x.diff(Y), y.diff(Y)
+
+
 def _at_one(derivative: sp.Expr, model: Model, digits: int) -> mpmath.mpf:
     value = evaluate(derivative, model.values | {X: 1, Y: 1}, digits)
     if not mpmath.isnan(value):
@@ -49,7 +56,7 @@ def branching(model: Model, digits: int) -> Branching:
     """The model's offspring moments to this many digits."""
 
     def brood(pgf: sp.Expr) -> Brood:
-        return Brood(*(_at_one(pgf.diff(*by), model, digits) for by in ([X], [Y], [X, X], [X, Y], [Y, Y])))
+        return Brood(*(_at_one(derivative, model, digits) for derivative in _derivatives(pgf)))
 
     total = brood(model.offspring.rho(X))
     return Branching(total.x, total.xx, brood(model.label.pgf), brood(model.unlabelled_pgf))

@@ -1,13 +1,14 @@
 """The finite-time moments to many digits, each with the digits that can be vouched for.
 
 A solver yields ever better approximations from different nodes. The change from one to the next estimates the
-error of the earlier one, and is claimed for the later one. Theorem 3's quantities are compared in the same way,
-so whatever they lose by cancellation is measured, not predicted.
+error of the earlier one, and is claimed for the later one. Theorem 3's quantities are compared in the same
+way, so whatever they lose by cancellation is measured, not predicted.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 
 import mpmath
@@ -15,9 +16,10 @@ import sympy as sp
 from flint import arb
 
 from avgen.numerics.branching import Branching, branching
+from avgen.numerics.curves import curves
 from avgen.numerics.precise import inversion, trapezoid
-from avgen.numerics.precise.ancestors import Ancestry, OutOfReach
-from avgen.numerics.precise.shape import fraction
+from avgen.numerics.precise.ancestors import Ancestry, OutOfReach, Target
+from avgen.numerics.precise.shape import fraction, generations_alive
 from avgen.numerics.value import Value, vouch
 from avgen.theory.model.balls import ball, bits_for, precision, to_mpf
 from avgen.theory.model.lifetimes import is_double, is_lattice
@@ -33,6 +35,7 @@ _SOLVERS = {
 _PATIENCE = 3
 """A solver is dropped after this many approximations in a row that bring no gain."""
 _DOUBLE_DIGITS = 13
+_MOST_LOST = 100
 _INPUT_DIGITS = 700
 """More than any solver works with, since an error in h would be common to all approximations."""
 
@@ -50,14 +53,35 @@ class Moments:
     method: str
 
 
-def _undefined(model: Model, counts: Branching) -> dict[str, str]:
-    reasons = {}
-    if mpmath.isinf(counts.v):
+def _known(model: Model, counts: Branching, time: Fraction) -> tuple[set[str], dict[str, str]]:
+    """The names that are exactly 0, which no agreement of digits could show, and those with no value."""
+    least, greatest = generations_alive(model.lifetime, time)
+    zeros, reasons = set(), {}
+    if greatest == 0 or counts.h == 0:
+        zeros |= {"E[G]", "E[GZ]", "E[G^2]", *NAMES[8:]}
+    elif mpmath.isinf(counts.v):
         second = (*MOMENTS[3:], "generation_variance", "estimator_variance")
-        reasons = dict.fromkeys(second, "the number of offspring has infinite variance")
+        reasons |= dict.fromkeys(second, "the number of offspring has infinite variance")
+    if least == greatest:
+        zeros.add("generation_variance")
+    if counts.labelled.y == 0:
+        zeros |= set(NAMES[10:])
+    if least > 0 and counts.labelled.x == counts.unlabelled.x == 0:
+        zeros |= set(MOMENTS) if counts.h == 0 else {"E[Z+]", "E[Z+^2]", "E[Z+Z]"}
+        reasons |= dict.fromkeys(
+            NAMES[8 if counts.h == 0 else 10 :], "no labelled cell is alive at this time"
+        )
     if model.p == 0:
-        reasons |= dict.fromkeys(NAMES[-2:], "with p = 0 no label is lost, and the estimator is 0/0")
-    return reasons
+        reasons |= dict.fromkeys(NAMES[10:], "the estimator divides by p, which is 0")
+    return zeros, reasons
+
+
+def _decline(model: Model, counts: Branching, time: sp.Expr) -> int:
+    """By how many powers of ten the labelled cells have dwindled."""
+    if counts.labelled.x >= 1:
+        return 0
+    logarithm = curves(model, [float(time)], names=["E[Z+]"], tolerance=1e-3).logs["E[Z+]"][0]
+    return max(0, math.ceil(-logarithm / math.log(10))) if math.isfinite(logarithm) else 0
 
 
 def _with_theorem_3(eight: Sequence[arb], p: arb) -> dict[str, arb]:
@@ -77,7 +101,7 @@ def _compare(rows: Sequence[dict[str, arb]], digits: int) -> Values:
     values = {}
     for name, number in rows[-1].items():
         error = max((to_mpf(abs(number - row[name])) for row in rows[:-1]), key=_nan_last)
-        values[name] = vouch(to_mpf(number), error, digits)
+        values[name] = vouch(to_mpf(number), error, digits if number != 0 else 0)
     return values
 
 
@@ -105,7 +129,7 @@ def _converge(approximations: Iterator[dict[str, arb]], digits: int) -> tuple[Va
             # Short of the target, convergence may be slow or erratic: three approximations must agree.
             values = _compare(rows[-3:], digits)
             best, idle = (values, 0) if _score(values) > _score(best) or len(rows) == 3 else (best, idle + 1)
-            if idle >= _PATIENCE and _score(best)[0]:
+            if idle >= _PATIENCE:
                 return best, "the approximations stopped improving"
     except OutOfReach as reason:
         return best, str(reason)
@@ -113,11 +137,13 @@ def _converge(approximations: Iterator[dict[str, arb]], digits: int) -> tuple[Va
 
 
 def _in_double(model: Model, time: sp.Expr, names: Sequence[str], digits: int) -> Values:
-    from avgen.numerics.curves import curves
-
     found = curves(model, [float(time)])
     pairs = {name: (found.values[name][0], found.errors[name][0]) for name in names if name in found.values}
-    return {name: vouch(*map(mpmath.mpf, pair), min(digits, _DOUBLE_DIGITS)) for name, pair in pairs.items()}
+    return {
+        name: vouch(*map(mpmath.mpf, pair), min(digits, _DOUBLE_DIGITS))
+        for name, pair in pairs.items()
+        if pair[0]
+    }
 
 
 @lru_cache(maxsize=64)
@@ -128,11 +154,11 @@ def moments(model: Model, time: sp.Expr, digits: int = 30) -> Moments:
     """
     time = sp.S(time)
     counts = branching(model, _INPUT_DIGITS)
-    undefined = _undefined(model, counts)
-    names = [name for name in NAMES if name not in undefined]
     with precision(bits_for(_INPUT_DIGITS)):
         ancestry, p, exact_time = Ancestry.of(counts), ball(model.p), fraction(time)
-    # The errors of discretisation cancel along with the moments, so a small p costs only working precision.
+        vanishing, undefined = _known(model, counts, exact_time)
+    zeros = dict.fromkeys(vanishing, Value(mpmath.mpf(0), digits, mpmath.mpf(0)))
+    names = [name for name in NAMES if name not in undefined and name not in zeros]
     guard = math.ceil(-math.log10(model.p)) if model.p else 0
 
     def named(eight: Sequence[arb]) -> dict[str, arb]:
@@ -140,10 +166,16 @@ def moments(model: Model, time: sp.Expr, digits: int = 30) -> Moments:
             return {name: x.mid() for name, x in _with_theorem_3(eight, p).items() if name in names}
 
     best: Values = {}
-    method, reason = "", "the lifetime law is known only in double precision"
+    method, reason, solvers = "", "", _SOLVERS
+    if not names:
+        solvers = {}
+    elif is_double(model.lifetime):
+        solvers, reason = {}, "the lifetime law is known only in double precision"
+    elif (lost := _decline(model, counts, time)) > _MOST_LOST and not is_lattice(model.lifetime):
+        solvers, reason = {}, f"the labelled cells have dwindled to less than 1e-{_MOST_LOST} of their number"
     with mpmath.workdps(20):
-        for label, solver in {} if is_double(model.lifetime) else _SOLVERS.items():
-            rows = map(named, solver(model.lifetime, ancestry, exact_time, digits, guard))
+        for label, solver in solvers.items():
+            rows = map(named, solver(model.lifetime, ancestry, exact_time, Target(digits, lost, guard)))
             values, reason = _converge(rows, digits)
             if _score(values) > _score(best):
                 best, method = values, "sums over the lattice" if is_lattice(model.lifetime) else label
@@ -158,4 +190,5 @@ def moments(model: Model, time: sp.Expr, digits: int = 30) -> Moments:
             undefined[name] = f"no digit could be reached: {reason}"
     short = reason and _score(best)[0] < digits
     notes = (f"Some moments have fewer than {digits} digits: {reason}.",) if short else ()
-    return Moments({name: best[name] for name in names if name not in undefined}, undefined, notes, method)
+    values = {name: (best | zeros)[name] for name in NAMES if name not in undefined}
+    return Moments(values, undefined, notes, method)

@@ -1,6 +1,7 @@
-"""The readable twin of the accelerated solvers: the eight renewal equations, step by step, in plain mpmath.
+"""The readable twin of the fast solvers: the eight renewal equations, step by step, in plain mpmath.
 
-It shares no code with them, and does not use the common-ancestor integral. Its cost is quadratic in the steps.
+It shares no code with them, and does not use the common-ancestor integral. Its cost is quadratic in the
+steps.
 """
 
 from collections.abc import Callable
@@ -50,8 +51,8 @@ def twin(
 ) -> list[mpmath.mpf]:
     """E Z, E G, E Z⁺, E Z², E GZ, E G², E Z⁺², E Z⁺Z, for ``offspring`` = (h, v, h₊, v₊, w).
 
-    The trapezoid rule with ``steps``, 2·``steps``, … steps, extrapolated in the squared step. The density must
-    be smooth on [0, time].
+    The trapezoid rule with ``steps``, 2·``steps``, … steps, extrapolated in the squared step. The density
+    must be smooth on [0, time].
     """
     counts = range(1, levels + 1)
     rows = [_trapezoid(density, survival, offspring, time, k * steps) for k in counts]

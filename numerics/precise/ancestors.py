@@ -2,8 +2,8 @@
 
 With L the lifetime's transform, R = L / (1 - hL) is the transform of the mean number of lives ending per unit
 time. Two cells alive at t have a last common ancestor, so a second moment is one integral, over the time at
-which that ancestor divided, of first moments only. A solver supplies `Measures`: R, ∂R/∂h, ∂²R/∂h², and R with
-the label's own growth factor in place of h.
+which that ancestor divided, of first moments only. A solver supplies `Measures`: R, ∂R/∂h, ∂²R/∂h², and R
+with the label's own growth factor in place of h.
 """
 
 from collections.abc import Sequence
@@ -18,6 +18,21 @@ Measures = Sequence[arb]
 
 class OutOfReach(Exception):
     """A method does not apply to the law, or would take too long. The message says why."""
+
+
+@dataclass(frozen=True)
+class Target:
+    digits: int
+    lost: int = 0
+    """Digits that cancel where cells dwindle, since the solvers take the dead from the born."""
+    guard: int = 0
+    """Digits that cancel where p is small. The errors of the method cancel too, but not those of rounding."""
+
+
+def agreement(rough: Sequence[arb], fine: Sequence[arb]) -> float:
+    """The digits that two approximations share."""
+    gaps = [abs((a - b) / b).mid() for a, b in zip(rough, fine, strict=True) if a != b]
+    return min((-float(gap.log_base(10)) if gap.is_finite() else 0.0 for gap in gaps), default=float("inf"))
 
 
 @dataclass(frozen=True)
@@ -70,7 +85,7 @@ class Ancestry:
         return [rate[0] * zz, rate[0] * gz + once * zz, squares, both, one]
 
     def moments(self, ended: Measures, integrals: Sequence[arb]) -> list[arb]:
-        """E Z, E G, E Z⁺, E Z², E GZ, E G², E Z⁺², E Z⁺Z: each cell paired with itself, and with the others."""
+        """E Z, E G, E Z⁺, E Z², E GZ, E G², E Z⁺², E Z⁺Z: cells paired with themselves and with others."""
         z, g, plus, _ = self.first(ended)
         squares = g + self.h * self.h * (2 * ended[1] + (self.h - 1) * ended[2])
         alone = (z, g, squares, plus, plus)

@@ -1,7 +1,7 @@
 """A lifetime law, and its renewal measures, as sums of delayed functions that have no kink after their start.
 
-The transform is L(s) = Σ e^(-sa) g_a(s) over the kinks a. A piece of density that ends is continued beyond its
-end and subtracted again from there. The parts g_a may be numbers or arrays of them, one for each s.
+The transform is L(s) = Σ e^(-sa) g_a(s) over the kinks a. A piece of density that ends is continued beyond
+its end and subtracted again from there. The parts g_a may be numbers or arrays of them, one for each s.
 """
 
 import heapq

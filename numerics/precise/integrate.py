@@ -41,15 +41,17 @@ def across(
     return fine if _small(fine - rough, allowed, slack) else None
 
 
-def integrate(function: Integrand, length: arb, digits: float, allowed: Sequence[arb]) -> np.ndarray:
-    """The integrals, each to its ``allowed`` absolute error: Gauss where that converges, else tanh-sinh."""
+def integrate(
+    function: Integrand, length: arb, digits: float, allowed: Sequence[arb], singular: bool
+) -> np.ndarray:
+    """The integrals, each to its ``allowed`` absolute error: by Gauss, or tanh-sinh at ``singular`` ends."""
 
     def between(before: arb, width: arb, after: arb, depth: int) -> np.ndarray:
         def part(left: arb, right: arb) -> Sequence[arb]:
             return function(before + left, after + right)
 
         value = across(part, width, digits, allowed, 10 ** (digits / 12))
-        if value is None and (before == 0 or after == 0):
+        if value is None and singular and (before == 0 or after == 0):
             value = _by_tanh_sinh(part, width, digits, allowed)
         if value is not None:
             return value

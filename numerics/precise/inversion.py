@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from avgen.numerics.precise.ancestors import Ancestry, OutOfReach
+from avgen.numerics.precise.ancestors import Ancestry, OutOfReach, Target, agreement
 from avgen.numerics.precise.integrate import Integrand, across, by_gauss, integrate
 from avgen.numerics.precise.measures import Budget, Inverted
 from avgen.numerics.precise.shape import as_ball, end_power, fraction, is_whole, pieces
@@ -54,7 +54,7 @@ class _Integral:
     def over(self, kinks: Sequence[Fraction], digits: float, allowed: Sequence[arb]) -> np.ndarray:
         function, length = self.integrand(kinks[0], kinks[-1]), as_ball(kinks[-1] - kinks[0])
         if len(kinks) == 2:
-            return integrate(function, length, digits, allowed)
+            return integrate(function, length, digits, allowed, self.measures.singular)
         if self.rough.isdisjoint(kinks) and (value := across(function, length, digits, allowed)) is not None:
             return value
         half = len(kinks) // 2
@@ -87,36 +87,28 @@ def _check_continuable(law: Lifetime, time: Fraction) -> None:
                 raise OutOfReach("the density is not analytic at the right end of a piece")
 
 
-def _agreement(rough: Sequence[arb], fine: Sequence[arb]) -> float:
-    """The digits that two approximations share."""
-    gaps = [abs((a - b) / b).mid() for a, b in zip(rough, fine, strict=True) if a != b]
-    return min((-float(gap.log_base(10)) if gap.is_finite() else 0.0 for gap in gaps), default=_MOST_DIGITS)
-
-
-def approximations(
-    law: Lifetime, ancestry: Ancestry, time: Fraction, digits: int, guard: int
-) -> Iterator[list[arb]]:
+def approximations(law: Lifetime, ancestry: Ancestry, time: Fraction, target: Target) -> Iterator[list[arb]]:
     """Ever better values of the eight moments, each from other nodes, until the budget is spent."""
     _check_continuable(law, time)
-    budget = Budget(_WORK * max(1, digits / 30) ** 2)
+    budget = Budget(_WORK * max(1, (target.digits + target.lost) / 30) ** 2)
 
     def solve(inner: float) -> list[arb]:
         if inner > _MOST_DIGITS:
             raise OutOfReach("the terms of the renewal series cancel too far")
-        with precision(bits_for(2.2 * inner + guard + 20)):
+        with precision(bits_for(2.2 * inner + target.guard + 20)):
             return _solve(Inverted(law, ancestry, time, inner + 4, budget), inner)
 
     # Two cheap runs measure how many digits this law loses to cancellation.
-    low, high = _PILOTS
+    low, high = (digits + target.lost for digits in _PILOTS)
     rough = solve(low)
     while True:
         before, fine = budget.left, solve(high)
-        if (shared := _agreement(rough, fine)) >= 2:
+        if (shared := agreement(rough, fine)) >= 2:
             break
         low, high, rough = high, high + max(8, high / 2), fine
     # The work grows like the square of the digits, and two runs are needed.
     affordable = (high + 4) * math.sqrt(budget.left / (3 * (before - budget.left) + 1)) - 6
-    inner, step = max(high, min(affordable, digits + 1 + max(0, low + 1 - shared))), 2.0
+    inner, step = max(high, min(affordable, target.digits + 2 + max(0, low - shared))), 2.0
     while True:
         yield solve(inner)
         inner, step = inner + step, 2 * step

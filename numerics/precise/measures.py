@@ -18,7 +18,7 @@ from flint import arb, arb_poly
 from avgen.numerics.precise.ancestors import Ancestry, OutOfReach
 from avgen.numerics.precise.delays import renewal, split, sums
 from avgen.numerics.precise.reach import growth, last_delay
-from avgen.numerics.precise.shape import as_ball, end_power, narrowest_peak, pieces
+from avgen.numerics.precise.shape import as_ball, end_power, is_whole, narrowest_peak, pieces
 from avgen.numerics.precise.window import BOXES, RATIO, Window
 from avgen.theory.model.lifetimes import Lifetime, Piece, is_lattice
 from avgen.theory.model.quadrature import PieceFunction
@@ -75,6 +75,7 @@ class Inverted:
         self.peak = narrowest_peak(piece for piece in pieces(law) if not piece.formula.is_polynomial(T))
         self.span, self.scale = float(self.longest), min(narrowest_peak(pieces(law)), float(self.longest))
         powers = [min(end_power(piece, False), 3 if piece.high is sp.oo else 0) for piece in pieces(law)]
+        self.singular = not all(is_whole(end_power(piece, False)) for piece in pieces(law))
         self.power = 1 + min(powers, default=0)
         self._window, self._level = cache(Window), cache(self._new_level)
         self._panes: dict[tuple[int, int, int], _Pane] = {}

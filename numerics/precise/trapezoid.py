@@ -1,8 +1,8 @@
 """The trapezoid rule, as a division of power series. Its cost is nearly linear in the horizon.
 
-For a density that is smooth on the whole line, such as the lognormal, the error falls faster than any power of
-the step. Where the density starts like t², t³, … at times that share a grid with t, the error is a series in the
-squared step, and is extrapolated away.
+For a density that is smooth on the whole line, such as the lognormal, the error falls faster than any power
+of the step. Where the density starts like t², t³, … at times that share a grid with t, the error is a series
+in the squared step, and is extrapolated away.
 """
 
 import math
@@ -14,16 +14,19 @@ from itertools import accumulate
 import sympy as sp
 from flint import arb, arb_poly, arb_series, ctx
 
-from avgen.numerics.precise.ancestors import Ancestry, OutOfReach
+from avgen.numerics.precise.ancestors import Ancestry, OutOfReach, Target, agreement
 from avgen.numerics.precise.shape import FLAT, as_ball, end_power, fraction, is_whole, narrowest_peak, pieces
 from avgen.theory.model.balls import bits_for, precision
 from avgen.theory.model.lifetimes import Density, Lifetime, Mixture, Phases
 from avgen.theory.model.quadrature import PieceFunction
 
 _MOST_STEPS = 150_000
-_MOST_PER_PEAK = 2500
+_MOST_PER_PEAK = 600
+_GROWTH = 1.3
 _COARSEST_GRID = 40
 """Kinks that need more steps than this per peak width are left to the other solver."""
+
+_Rows = Iterator[list[arb]]
 
 
 def _kinks(law: Lifetime, delay: sp.Expr = sp.S.Zero) -> list[sp.Expr]:
@@ -143,28 +146,41 @@ def _common_grid(times: Sequence[Fraction]) -> Fraction:
     return Fraction(reduce(math.gcd, (int(time * scale) for time in times)), scale)
 
 
-def approximations(
-    law: Lifetime, ancestry: Ancestry, time: Fraction, digits: int, guard: int
-) -> Iterator[list[arb]]:
-    """Ever better values of the eight moments, until the budget of steps is spent."""
+def _refined(
+    law: Lifetime, ancestry: Ancestry, time: Fraction, peaks: float, digits: int, bits: int
+) -> _Rows:
+    steps, most = math.ceil(3 * peaks * min(digits, 40)), min(_MOST_STEPS, _MOST_PER_PEAK * peaks + 2000)
+    rows: list[list[arb]] = []
+    while steps <= most:
+        with precision(bits + 8 * len(rows)):
+            rows.append(smooth(law, ancestry, time, steps))
+            shared = agreement(*rows[-2:]) if len(rows) > 1 else digits
+        yield rows[-1]
+        # For laws like the lognormal the digits grow no faster than the root of the steps.
+        if steps / _GROWTH * (digits / max(shared, 1)) ** 2 > most:
+            return
+        steps = math.ceil(steps * _GROWTH)
+
+
+def approximations(law: Lifetime, ancestry: Ancestry, time: Fraction, target: Target) -> _Rows:
+    """Ever better values of the eight moments, until the budget of steps is spent.
+
+    Each has more working digits than the last, so that they share no rounding error.
+    """
+    digits, guard = target.digits + target.lost, target.guard
     kinks, peak = _kinks(law), min(narrowest_peak(pieces(law)), float(time))
     if not peak:
         raise OutOfReach("no time has passed")
     if not kinks:
-        steps = math.ceil(time / peak * digits * 3)
-        while steps <= min(_MOST_STEPS, _MOST_PER_PEAK * time / peak):
-            with precision(bits_for(digits + guard + 12)):
-                values = smooth(law, ancestry, time, steps)
-            yield values
-            steps = math.ceil(steps * 1.3)
+        yield from _refined(law, ancestry, time, time / peak, digits, bits_for(digits + guard + 12))
         return
     unit = _common_grid([time, *(point for point in map(fraction, kinks) if point < time + peak)])
     if unit * _COARSEST_GRID < peak:
         raise OutOfReach("the kinks share no coarse grid with the time")
     coarsest = int(time / unit) * math.ceil(5 * unit / peak)
     rows: list[list[arb]] = []
-    for level in range(1, min(digits, _MOST_STEPS // coarsest) + 1):
-        with precision(bits_for(1.4 * digits + guard + 12)):
+    for level in range(1, min(digits + 2, _MOST_STEPS // coarsest) + 1):
+        with precision(bits_for(1.4 * digits + guard + 12) + level):
             rows.append(plain(law, ancestry, time, level * coarsest))
             values = _extrapolate([1 / arb(k * k) for k in range(1, level + 1)], rows)
         yield values

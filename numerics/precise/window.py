@@ -1,8 +1,9 @@
 """Laplace transforms, there and back, for times within one window [P/4, P].
 
 A function with no kink after 0 is recovered from its transform along a vertical line: the trapezoid rule of
-period 2P, damped so that later periods do not matter, and faded out at high frequencies by an erfc filter whose
-kernel has died away at the distance P/4 from the kink. All here is in units of P, so that it serves every window.
+period 2P, damped so that later periods do not matter, and faded out at high frequencies by an erfc filter
+whose kernel has died away at the distance P/4 from the kink. All here is in units of P, so that it serves
+every window.
 """
 
 import math
@@ -106,7 +107,8 @@ class Window:
 
     @cached_property
     def _filter(self) -> np.ndarray:
-        # Undoing the damping magnifies what is left of the kink by e^(decay/8), and of the last term by e^(decay/2).
+        # Undoing the damping magnifies what is left of the kink by e^(decay/8), and of the last term by
+        # e^(decay/2).
         spread = 2 * RATIO * math.sqrt(1.13 * self.decay)
         middle = math.pi * len(self.s) - spread * math.sqrt(1.45 * self.decay)
         fade = [((s.imag - middle) / spread).erfc() / 2 for s in self.s]

@@ -23,7 +23,7 @@ _MOST_PANELS = 600
 
 
 class PieceFunction:
-    """A piece's formula, evaluated near either end without loss: the precision rises until nothing cancels."""
+    """A piece's formula, evaluated near either end without loss: precision rises until nothing cancels."""
 
     def __init__(self, piece: Piece) -> None:
         self.piece = piece
