@@ -197,4 +197,5 @@ def _shortest(closed: ClosedForms, name: str) -> sp.Expr | None:
     explicit, implicit = closed.formulas[name], closed.implicit.get(name, closed.formulas[name])
     hidden = explicit.has(sp.LambertW) or size(explicit) > size(implicit) + 8
     best = implicit if hidden else explicit
-    return best if size(best) <= _READABLE and not best.has(q.Tilted, q.Centred) else None
+    limit = 3 * _READABLE // 2 if name == "alpha_second" else _READABLE
+    return best if size(best) <= limit and not best.has(q.Tilted, q.Centred) else None
