@@ -87,7 +87,7 @@ def _means() -> Section:
     return Section(
         "The growth of the means (Theorem 2)",
         [
-            say(r"With $L(s) = E(e^{-s \tau})$, the first two means have the Laplace transforms"),
+            say(r"With $L(s) = E(e^{-s \tau})$, the first two means have Laplace transforms"),
             line(*(equal(rf"\mathcal{{L}} \, {latex(x)}", found.transforms[x]) for x in (Z, G))),
             say(
                 r"For $h > h_{\min}$ and a non-lattice lifetime, the key renewal theorem says that the pole "
