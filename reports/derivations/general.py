@@ -102,8 +102,8 @@ def _means() -> Section:
                 equal(r"\lim_{t \to \infty} \frac{E(G)}{t E(Z)}", found.constants["generation_rate"]),
             ),
             say(
-                r"At $h = 1$, where $\alpha = 0$, the formula for $c$ reads $0/0$. L'Hôpital's rule gives its "
-                r"limit, and the residues at $s = 0$ give the other two constants:"
+                r"At $h = 1$, where $\alpha = 0$, the formula for $c$ reads $0/0$. L'Hôpital's rule gives "
+                r"its limit, and the residues at $s = 0$ give the other two constants:"
             ),
             line(*(equal(left(name), sp.expand(formula)) for name, formula in critical.items())),
         ],
