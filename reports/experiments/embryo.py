@@ -17,7 +17,7 @@ from avgen.reports.plot import Figure, Panel
 from avgen.reports.text import rich
 from avgen.sim.decoration import decorate, draw_labels
 from avgen.theory.model.errors import InputError
-from avgen.theory.model.lineage import Fate, Floats, Lineage
+from avgen.theory.model.lineage import Fate, Floats, Lineage, daughter_counts
 from avgen.theory.model.scenario import make_model
 from avgen.theory.model.transmission import transmission
 
@@ -176,6 +176,7 @@ def _embryo_statements(tree: Lineage, found: list[_Decorations]) -> list[Stateme
 
     Z = tree.census([_END / 6, _END / 2, 2 * _END / 3, _END])[0]
     divided = tree.fate == Fate.DIVIDED
+    with_daughters = np.count_nonzero(daughter_counts(tree.parent))
     timed = divided & ~tree.founders
     lifetimes = tree.lifetime[timed]
     # Each pair counts in both orders, since a table that lists the quicker sister first adds correlation.
@@ -198,9 +199,10 @@ def _embryo_statements(tree: Lineage, found: list[_Decorations]) -> list[Stateme
         statement(
             "divisions",
             Within("The number of cells with a division time", {"": int(divided.sum())}, low=1000),
-            correction=f"The tree has {len(tree):,} cells and {divided.sum():,} division times. The table "
-            "may be another revision than the paper's, but one cell becomes the paper's 600 in about 600 "
-            "divisions unless hundreds die, so the paper's count seems to be one of cells.",
+            correction=f"The tree has {len(tree):,} cells and {divided.sum():,} division times, "
+            f"{with_daughters:,} of them with daughters. The table may be another revision than the "
+            "paper's, but one cell becomes the paper's 600 in about 600 divisions unless hundreds die, so "
+            "the paper's count seems to be one of cells.",
         ),
         statement(
             "lifetimes",

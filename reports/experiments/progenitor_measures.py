@@ -10,7 +10,6 @@ from avgen.reports.experiments.families import EARLY, LAWS, Setting
 from avgen.reports.experiments.quantities import (
     Quantity,
     difference,
-    distance,
     mean,
     median,
     present,
@@ -103,10 +102,16 @@ def two_point_spread(s: Setting) -> Quantity:
     return median(two / one)
 
 
-def two_point_imbalance(s: Setting) -> Quantity:
+def one_point_below(s: Setting, same_side: bool) -> Quantity:
+    """With P₁, P₂ the chances to underestimate, this exceeds 1/2 when P₂ > 1 - P₁ (same side), or P₂ < P₁."""
     truth, *estimates = s.cultures[1].at_end
-    one, two = (distance(share(present(estimate - truth) < 0), 0.5) for estimate in estimates)
-    return ratio(two, one)
+    one, two = (present(estimate - truth) < 0 for estimate in estimates)
+    return share(one[(one == two) == same_side])
+
+
+def two_point_centre(s: Setting) -> float:
+    """The two-point estimate from the expected counts."""
+    return float(s.sizes.t2 / (s.sizes.t2 - s.sizes.t1) * _growth(s, s.theory["estimator_mean"]))
 
 
 def shift_of_truth(s: Setting) -> Quantity:
@@ -118,12 +123,10 @@ def error_ratio(s: Setting, time: int, progenitors: int) -> Quantity:
 
 
 def spread_with_ten(s: Setting, two_point: bool) -> Quantity:
-    t1, t2 = s.sizes.t1, s.sizes.t2
     if two_point:
-        centre = t2 / (t2 - t1) * _growth(s, s.theory["estimator_mean"])
-        ten, one = (s.cultures[n].two_point - centre for n in (10, 1))
+        ten, one = (s.cultures[n].two_point - two_point_centre(s) for n in (10, 1))
     else:
-        ten, one = (s.cultures[n].truth[:, -1] - s.expected("generation_mean", t2) for n in (10, 1))
+        ten, one = (s.cultures[n].truth[:, -1] - s.expected("generation_mean", s.sizes.t2) for n in (10, 1))
     return ratio(quantile(np.abs(ten), 0.9), quantile(np.abs(one), 0.9))
 
 

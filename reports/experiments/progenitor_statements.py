@@ -29,6 +29,7 @@ def _resolved(settings: Sequence[Setting]) -> list[tuple[int, Sequence[Setting]]
 
 def single_progenitor(settings: Sequence[Setting]) -> list[Statement]:
     late, t1, t2 = _late(settings), settings[0].sizes.t1, settings[0].sizes.t2
+    bias = measures.two_point_centre(late[0]) - late[0].expected("generation_mean", t2)
     near = r"The share of families whose $G/Z$ is within one generation of $E G/E Z$"
     error = "median relative error of the one-point estimate"
     return [
@@ -213,12 +214,18 @@ def single_progenitor(settings: Sequence[Setting]) -> list[Statement]:
             "The two-point estimate lies more symmetrically about the true value",
             [
                 Within(
-                    "The distance from 1/2 of its chance to fall below $G/Z$, over that of the one-point "
-                    "estimate,",
-                    _each(late, measures.two_point_imbalance),
-                    high=1,
+                    f"Where the two estimates are on {sides} of $G/Z$, the share with the one-point one "
+                    "below",
+                    _each(late, measures.one_point_below, same),
+                    low=0.5,
                 )
+                for sides, same in (("the same side", True), ("opposite sides", False))
             ],
+            remark=rich(
+                "Together these say that the two-point estimate's chance to fall below $G/Z$ is the "
+                "nearer to 1/2. It has a bias of its own, mostly because $E G/E Z$ is not quite "
+                f"proportional to time: {bias:+.1f} generations for {late[0].name}."
+            ),
         ),
     ]
 

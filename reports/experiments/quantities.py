@@ -88,12 +88,3 @@ def ratio(first: Quantity, second: Quantity) -> Quantity:
         return Estimate(a.value / b.value, max(a.low, 0) / b.high, a.high / b.low if b.low > 0 else math.inf)
 
     return limits
-
-
-def distance(quantity: Quantity, centre: float) -> Quantity:
-    def limits(level: float) -> Estimate:
-        found = quantity(level)
-        below, above = found.low - centre, found.high - centre
-        return Estimate(abs(found.value - centre), max(below, -above, 0), max(above, -below))
-
-    return limits
