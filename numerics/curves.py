@@ -182,7 +182,7 @@ def _compare(coarse: _Run, fine: _Run, names: Sequence[str], p: float) -> list[d
     values, errors, logs, log_errors = {}, {}, {}, {}
     moments, rough = fine.moments(), coarse.moments()
     growth = np.abs(np.log(np.abs(moments["Z"]) + _TINY) + np.log(2) * fine.powers("Z"))
-    drift = fine.solution.drift + 2e-15 * (2 + fine.generations + growth)
+    drift = fine.solution.drift + 4e-15 * (2 + fine.generations + growth)
     local = dict(zip(fine.system.names, 2 * fine.solution.local_errors.T + _TINY / 1e5, strict=True))
     for name in names:
         if name in MOMENTS:

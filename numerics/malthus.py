@@ -65,12 +65,21 @@ def root(transform: Transform, h: arb, start: arb | None = None) -> arb:
             break
         if abs(move) <= step.rad() and abs(move) < (s - low) / 1000:
             return s + arb(0, 2 * step.abs_upper())
+        move = _within_reach(move, series, low)
         s = (s + move if s + move > low else low + (s - low) / 16).mid()
     return arb.nan()
 
 
 def _newton_step(h: arb, value: arb, slope: arb) -> arb:
     return -(h * value).log() * value / slope
+
+
+def _within_reach(move: arb, series: arb_series, low: arb) -> arb:
+    """Even with no abscissa L may explode to the left, over about the reciprocal of the tilted law's sd."""
+    if low.is_finite():
+        return move
+    variance = (2 * series[2] / series[0] - (series[1] / series[0]) ** 2).mid()
+    return move.max(-0.8 / variance.sqrt()).mid() if variance > 0 else move
 
 
 def _first_guess(transform: Transform, h: arb, low: arb) -> arb:
@@ -81,8 +90,8 @@ def _first_guess(transform: Transform, h: arb, low: arb) -> arb:
         s = arb(1)
         while (halved := rough(s, 1)[0]) < 0.1 or halved > 0.9:
             s = (s * (arb(0.5).log() / halved.mid().log()).min(1000).max(0.001)).mid()
-    series = rough(s, 2)
-    guess = (-h.log() * series[0] / series[1]).mid()
+    series = rough(s, 2 if low.is_finite() else 3)
+    guess = _within_reach((-h.log() * series[0] / series[1]).mid(), series, low)
     return guess if guess > low else low / 2
 
 

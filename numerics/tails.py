@@ -30,7 +30,7 @@ class Tail:
         return sum(k + 1 < self.power - 1e-9 or (k == 0 and self.rate == 0) for k in range(most))
 
 
-def _read(log_density: Callable[[arb], arb], far: list[arb], near: list[arb], noise: float) -> Tail:
+def _read(log_density: Callable[[arb], arb], far: list[arb], near: list[arb], noise: arb) -> Tail:
     """The limit of -log f(t) / t from three far times, then the power that is left from three nearer ones."""
     first, second, third = ((-log_density(t) / t).mid() for t in far)
     if not third.is_finite():
@@ -54,7 +54,7 @@ def piece_tail(piece: Piece) -> Tail:
     with precision(_BITS):
         density = ball_function(piece.formula, [T], dict(piece.values))
         far, near = ([arb(10) ** (step * k) for k in (1, 2, 3)] for step in (300, 80))
-        return _read(lambda t: density(t).log(), far, near, 0)
+        return _read(lambda t: density(t).log(), far, near, arb(2) ** (200 - _BITS))
 
 
 def _double_tail(law: DoubleDensity) -> Tail:
@@ -70,7 +70,7 @@ def _double_tail(law: DoubleDensity) -> Tail:
         far = [arb(times[last * k // 3]) for k in (1, 2, 3)]
         near = [arb(times[min(last, 24) * k // 3]) for k in (1, 2, 3)]
         with precision(200):
-            tail = _read(lambda t: arb(float(distribution.logpdf(float(t)))), far, near, 1e-15)
+            tail = _read(lambda t: arb(float(distribution.logpdf(float(t)))), far, near, arb(1e-15))
             if tail.rate == 0 and last < 16:
                 # The density underflowed before its rate had settled.
                 rate = -float(distribution.logpdf(times[last])) / times[last]

@@ -122,6 +122,10 @@ class Transform:
         rule = next((r for r in reversed(rules) if len(r.errors) >= terms and r.drift(s) < _MOST_DRIFT), None)
         if rule is None:
             rules.append(rule := _tilt(piece, s.mid(), terms, self.digits))
+        if terms > 1 and not rule.errors[0].is_finite():
+            # The highest moment converges too slowly, which need not spoil the others.
+            rules.remove(rule)
+            return [*self._moments(piece, s, terms - 1), arb.nan()]
         return rule.moments(s)[:terms]
 
 

@@ -127,20 +127,18 @@ def sweep_figure(rows: Sequence[Row], unit: str, progenitors: int) -> Figure:
         value = getattr(row, name)
         return math.nan if value is None or (log and value and _digits(row, name) < 1) else value
 
+    def line(own: list[Row], name: str, label: str) -> Line:
+        x, y = [row.at[along] for row in own], [shown(row, name) for row in own]
+        return Line(x, y, markers=len(own) < 16, label=label)
+
     def panel(name: str) -> Panel:
-        marks = [
-            Line(
-                [row.at[along] for row in own],
-                [shown(row, name) for row in own],
-                markers=len(own) < 16,
-                label=label,
-            )
-            for label, own in lines.items()
-        ]
+        marks, title = [line(own, name, label) for label, own in lines.items()], COLUMNS[name]
+        if name == "generation" and not others:
+            marks, title = [line(lines[""], key, COLUMNS[key]) for key in (name, "estimate")], "mean"
         values = [y for mark in marks for y in mark.y if not math.isnan(y)]
         wide = bool(values) and min(values) > 0 and max(values) > (10 if log else 300) * min(values)
         x = Axis(along, unit * (along == "time"), log=log)
-        return Panel(marks, x, Axis(COLUMNS[name], "generations", log=wide), _PANELS[name])
+        return Panel(marks, x, Axis(title, "generations", log=wide), _PANELS[name])
 
     caption = f"The estimator's bias and spread over {along}, for {progenitors} progenitors."
     return Figure("sweep", [panel(name) for name in _PANELS], caption)

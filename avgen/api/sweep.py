@@ -22,6 +22,10 @@ MAX_MODELS = 1000
 MAX_LINES = 8
 _POINTS = 13
 _NAMES = ("generation_mean", "generation_variance", "estimator_mean", "estimator_variance")
+_SKEWED = (
+    "Where progenitors × p is well below 1, the spread comes from rare early losses: the estimate is far from "
+    "normal, and most cultures give less than its mean."
+)
 
 
 def sweep(
@@ -70,6 +74,8 @@ def sweep(
             at = {name: (point | {"time": moment})[name] for name in axes}
             known = {name: (solved.values[name][i], solved.errors[name][i]) for name in solved.values}
             found[tuple(at.values())] = _row(at, known, factor, count)
+    if count > 1 and any(0 < count * model.p < 0.5 for model in models):
+        notes[_SKEWED] = None
     rows = tuple(found[key[::-1]] for key in product(*reversed(axes.values())))
 
     fixed = [name for name in ("lifetime", "offspring", "label", "p", "time") if name not in axes]

@@ -28,6 +28,7 @@ class _Panel(NamedTuple):
     offspring: Floats
     """B at the nodes."""
     error: float
+    """Relative, and as it is passed on to later times."""
     noise: Floats
 
 
@@ -74,11 +75,14 @@ class _Solver:
         except np.linalg.LinAlgError:
             values = offspring = known * np.nan
         series, least = values @ rule.to_series, np.abs(values).min(axis=1)
+        # On a steep and narrow panel, the rounding of the times is noise too.
+        noise += np.minimum(np.abs(values[:, -1] - values[:, 0]), least) * left / (right - left)
         floors = _EARLY * system.sizes * system.one * min(1, least[0]) + 1e-2 * noise + 1e-290
         # An error within one narrow panel is averaged out before the next time that is asked for.
         share = (right - left) / max(right - left, min(self.law.spread, self.following(left) - left))
-        error = float((remainder(series) / (least + floors)).max()) * share
-        return error / self.goal.tolerance, _Panel(series, offspring, error, noise)
+        error = float((remainder(series) / (least + floors)).max())
+        lasting = error * min(1, (right - left) / self.law.spread)
+        return error * share / self.goal.tolerance, _Panel(series, offspring, lasting, noise)
 
     def accept(self, right: float, offspring: Floats, latest: Floats) -> None:
         self.edges = np.concatenate((self.edges, [right]))
@@ -106,10 +110,11 @@ def collocate(law: Survival, system: System, times: Floats, goal: Goal, work: fl
     """The moments at increasing times, as far as ``work`` integrals of polynomials reach."""
     solver, solution = _Solver(law, system, times, goal, work), Solution.empty(len(times), len(system.names))
     end, inside = times[-1] * (1 + 1e-9), times * (1 + NUDGE)
-    first, drift = 0, law.error
+    first, drift, kinks = 0, law.error, _renewed(law, 1.001 * end)
+    blurs = law.blur(times, kinks)
     try:
         for left, right, (series, offspring, error, noise) in march(
-            solver.attempt, _renewed(law, end), min(1.5 * law.median, end), end, goal.order
+            solver.attempt, kinks, min(1.5 * law.median, end), end, goal.order
         ):
             if not error < 0.01:
                 break
@@ -117,11 +122,14 @@ def collocate(law: Survival, system: System, times: Floats, goal: Goal, work: fl
             rows = slice(first, first := int(np.searchsorted(inside, right)))
             if rows.start < rows.stop:
                 points = local(times[rows] - left, right - left)
-                solution.values[rows] = (series @ vandermonde(points, goal.order)).T
+                values = series @ (table := vandermonde(points, goal.order))
+                solution.values[rows] = values.T
                 # The left end is a node, where nothing is interpolated.
                 reach = np.minimum(1, goal.order**2 * (1 + points))
                 rounding = 1e-15 * (np.abs(series).sum(axis=1) + noise)
                 solution.local_errors[rows] = np.outer(reach, remainder(series)) + rounding
+                sizes = np.abs(offspring @ law.basis.to_series @ table) + np.abs(values)
+                solution.local_errors[rows] += (blurs[rows] * sizes).T
                 solution.exponents[rows], solution.drift[rows] = system.exponents, drift
             solver.accept(right, offspring, series.sum(axis=1))
     except _OutOfWork:

@@ -11,6 +11,7 @@ from flint import arb
 from numpy.polynomial import chebyshev, legendre
 
 from avgen.numerics.double.panels import NARROWEST, basis, remainder
+from avgen.numerics.double.survival import Blur
 from avgen.theory.model.balls import evaluate, precision
 from avgen.theory.model.lifetimes import Density, DoubleDensity, Piece
 from avgen.theory.model.lineage import Floats
@@ -146,8 +147,8 @@ def _split(left: Floats, right: Floats, source: Source) -> Floats:
     return np.where(geometric, source.low + np.sqrt(near) * np.sqrt(far), left + share * (right - left))
 
 
-def fit(source: Source, lag: float, goal: Goal) -> tuple[Floats, Floats, float]:
-    """Edges, with the lag; the mass up to each node of each panel; and the mass past the horizon.
+def fit(source: Source, lag: float, goal: Goal) -> tuple[Floats, Floats, float, tuple[Blur, ...]]:
+    """Edges, with the lag; the mass up to each node of each panel; the mass past the horizon; the blurs.
 
     A panel that is too narrow to matter, as at a singular end, gets its true mass, evenly spread.
     """
@@ -155,10 +156,11 @@ def fit(source: Source, lag: float, goal: Goal) -> tuple[Floats, Floats, float]:
     end = min(source.high, goal.horizon - lag)
     beyond = source.mass(max(end, source.low), source.high) if end < source.high else 0.0
     if end <= source.low:
-        return np.array([source.low + lag]), np.empty((0, goal.order)), beyond
+        return np.array([source.low + lag]), np.empty((0, goal.order)), beyond, ()
     edges = _first_edges(source, end, lag)
     left, right = edges[:-1], edges[1:]
     starts, drops = np.empty(0), np.empty((0, goal.order))
+    blurs = []
     while len(left):
         values = source.density(left, right, shares) * ((right - left) / 2)[:, None]
         series = np.where(values < np.inf, values, 0)[:, :-2] @ to_series
@@ -188,9 +190,10 @@ def fit(source: Source, lag: float, goal: Goal) -> tuple[Floats, Floats, float]:
         )
         for i in np.flatnonzero(even):
             new[i] = source.mass(left[i], right[i]) * basis(goal.order).shares
+            blurs.append(Blur(left[i] + lag, right[i] + lag, abs(new[i, -1])))
         done = resolved | even
         starts, drops = np.append(starts, left[done]), np.vstack((drops, new[done]))
         middle = _split(left[~done], right[~done], source)
         left, right = np.append(left[~done], middle), np.append(middle, right[~done])
     order = np.argsort(starts)
-    return np.append(starts[order], end) + lag, drops[order], beyond
+    return np.append(starts[order], end) + lag, drops[order], beyond, tuple(blurs)

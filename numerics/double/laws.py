@@ -7,7 +7,7 @@ import numpy as np
 
 from avgen.numerics.double.densities import Goal, fit, sources
 from avgen.numerics.double.panels import NUDGE, Kinks, basis, march, remainder
-from avgen.numerics.double.survival import Survival
+from avgen.numerics.double.survival import Blur, Survival
 from avgen.theory.model.balls import evaluate
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.lifetimes import Density, Discrete, DoubleDensity, Lifetime, Mixture
@@ -50,9 +50,11 @@ def _discrete(law: Discrete, lag: float, goal: Goal) -> Survival:
 
 def _continuous(law: Density | DoubleDensity, lag: float, goal: Goal) -> Survival:
     edges, drops, beyond = np.zeros(1), np.empty((0, goal.order)), 0.0
+    blurs: tuple[Blur, ...] = ()
     parts = sources(law)
     for source in parts:
-        own_edges, own_drops, later = fit(source, lag, goal)
+        own_edges, own_drops, later, own_blurs = fit(source, lag, goal)
+        blurs += own_blurs
         if own_edges[0] > edges[-1]:
             edges, drops = np.append(edges, own_edges[0]), np.vstack((drops, np.zeros(goal.order)))
         edges, drops, beyond = np.append(edges, own_edges[1:]), np.vstack((drops, own_drops)), beyond + later
@@ -69,7 +71,8 @@ def _continuous(law: Density | DoubleDensity, lag: float, goal: Goal) -> Surviva
         Kinks.of(ends, np.ones(len(ends))),
         max(parts[0].median + lag, edges[middle]),
         min(source.spread for source in parts),
-        abs(total - 1),
+        abs(total - 1) + goal.tolerance,
+        blurs,
     )
 
 
@@ -88,7 +91,7 @@ def _from_values(edges: Floats, values: Floats, atoms: tuple[Floats, Floats]) ->
 
 
 def _mixture(weights: list[float], parts: list[Survival], goal: Goal) -> Survival:
-    every = np.concatenate([part.edges for part in parts])
+    every = np.minimum(np.concatenate([part.edges for part in parts]), goal.horizon)
     edges = Kinks.of(every, every).times
     nodes = np.array([basis(goal.order).nodes(*edges[i : i + 2]) for i in range(len(edges) - 1)])
     pairs = list(zip(weights, parts, strict=True))
@@ -101,6 +104,7 @@ def _mixture(weights: list[float], parts: list[Survival], goal: Goal) -> Surviva
         median=sum(weight * part.median for weight, part in pairs),
         spread=min(part.spread for part in parts),
         error=max(part.error for part in parts),
+        blurs=tuple(blur for part in parts for blur in part.blurs),
     )
 
 
@@ -121,6 +125,9 @@ def _sum(first: Survival, second: Survival, goal: Goal) -> Survival:
     masses = np.outer(first.atom_masses, second.atom_masses).ravel()
     end = min(first.edges[-1] + second.edges[-1], goal.horizon)
     panels = list(march(attempt, kinks, spread, end, goal.order))
+    misses = ((left, right, float(remainder(values @ rule.to_series))) for left, right, values in panels)
+    own = [Blur(*miss) for miss in misses if miss[2] > 10 * goal.tolerance]
     edges = np.array([0.0, *(right for _, right, _ in panels)])
     fields = _from_values(edges, np.array([values for *_, values in panels]), (times, masses))
-    return Survival(*fields, kinks=kinks, median=median, spread=spread, error=first.error + second.error)
+    error, blurs = first.error + second.error + goal.tolerance, first.blurs + second.blurs + tuple(own)
+    return Survival(*fields, kinks=kinks, median=median, spread=spread, error=error, blurs=blurs)

@@ -2,11 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from avgen.numerics.double.panels import Basis, Kinks, basis, local, vandermonde
+from avgen.numerics.double.panels import NUDGE, Basis, Kinks, basis, local, vandermonde
 from avgen.theory.model.lineage import Floats
+
+
+class Blur(NamedTuple):
+    """A narrow panel that has the right mass, but inside which S may be off by ``error``."""
+
+    left: float
+    right: float
+    error: float
 
 
 @dataclass(frozen=True)
@@ -26,7 +35,8 @@ class Survival:
     spread: float
     """About the shortest time over which the law smooths a function out."""
     error: float
-    """How far the mass was from 1, before it was made 1."""
+    """How far the mass was from 1, before it was made 1, and the tolerance of the panels."""
+    blurs: tuple[Blur, ...] = ()
 
     @property
     def basis(self) -> Basis:
@@ -48,6 +58,19 @@ class Survival:
         angles = np.arccos(local(times - self.edges[panel], self.widths[panel]))
         drops = np.vecdot(np.cos(angles[..., None] * np.arange(self.basis.order)), self.drops[panel])
         return np.where(found == panel, self.levels[panel] - drops, found < 0)
+
+    def blur(self, times: Floats, kinks: Kinks) -> Floats:
+        """The error of S that shows at these times. A blurred panel has an echo beside every kink."""
+        marks = np.concatenate(([-np.inf], kinks.times, [np.inf]))
+        after = marks.searchsorted(times)
+        distance = np.minimum(times - marks[after - 1], marks[after] - times)
+        # Until half the lives have ended, the tolerance of S is not small beside what has happened.
+        errors = self.error * ((times > self.kinks.times[0]) & (times < self.median))
+        for left, right, error in self.blurs:
+            errors += error * np.where(
+                (left < times) & (times < right), 1, np.minimum(1, 2 * (right - left) / distance)
+            )
+        return np.where(distance > NUDGE / 10 * times, errors, 0)
 
     def weights(self, times: Floats, inside: Floats, edges: Floats) -> tuple[Floats, int]:
         """W[i, j, k] = ∫ T_k(t_i - x on panel j) dP(τ ≤ x) for panels with these edges, and the work done.
