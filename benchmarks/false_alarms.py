@@ -1,0 +1,109 @@
+"""Count the reports that fail although the theory holds, over many seeds of small scenarios.
+
+    python benchmarks/false_alarms.py [SEEDS]
+
+Only the simulation depends on the seed, so the other witnesses are asked once. A rate of 1 in 1,000 is too
+small to measure, so the first fifth of the seeds is also tested at a level of 0.1 a test, where a fault in
+the statistics would show. The exit status is 1 if either rate is significantly above its level.
+"""
+
+import sys
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from scipy.stats import binom
+
+from avgen.reports.document import overall
+from avgen.reports.statistics import FALSE_ALARMS
+from avgen.reports.text import Verdict
+from avgen.reports.verify.evidence import gather, sample
+from avgen.reports.verify.judge import decide, judge, monte_carlo
+from avgen.reports.verify.plan import plan
+from avgen.reports.verify.report import level_of, tested
+from avgen.scenario import load_scenario
+
+LOOSE = 0.1
+
+SCENARIOS = {
+    "the paper's, to 40 h": {"time": 40, "runs": 300},
+    "power to pass, p = 0.3": {"lifetime": "exponential(mean=1)", "p": "0.3", "time": 1, "runs": 25_000},
+    "rare delabeling, p = 1e-5": {"p": "1e-5", "time": 40, "runs": 3000},
+    "near-critical, h = 1.01": {
+        "lifetime": "exponential(mean=1)",
+        "offspring": "binary(q=0.505)",
+        "time": 50,
+        "runs": 300,
+    },
+    "subcritical, h = 0.6": {
+        "lifetime": "gamma(shape=2, scale=1)",
+        "offspring": "binary(q=0.3)",
+        "time": 25,
+        "runs": 1000,
+    },
+    "heavy-tailed lifetimes": {"lifetime": "log_logistic(shape=1.5, scale=1)", "time": 6, "runs": 300},
+    "rare broods of 100": {
+        "lifetime": "exponential(mean=1)",
+        "offspring": "table({0: 0.4, 2: 0.5995, 100: 0.0005})",
+        "time": 3,
+        "runs": 300,
+    },
+    "no fourth moment of offspring": {
+        "lifetime": "exponential(mean=1)",
+        "offspring": "pgf(1 - 1.2*(1-s) + 0.75*(1-s)^2 - 0.25*(1-s)^2.5)",
+        "time": 3,
+        "runs": 300,
+    },
+}
+
+
+@dataclass(frozen=True)
+class Calibration:
+    reports: Counter[Verdict]
+    passes: Counter[str]
+    """By quantity, the seeds on which the simulation passed it."""
+    loose_seeds: int
+    loose_failures: int
+    """Of the test that failed most often at the level `LOOSE`."""
+
+
+def calibrate(seeds: int, **options: object) -> Calibration:
+    scenario = load_scenario(**options, digits=12)
+    model, names, level = scenario.model, tested(0), level_of(FALSE_ALARMS, 1)
+    stages = plan(model, float(scenario.time), names, level, scenario.runs, 1)
+    found = gather(model, scenario.time, scenario.digits, stages, (0, 0), lambda *_: None)
+    unseeded = overall(*(check.verdict for check in judge(found, {}).values()))
+    reports: Counter[Verdict] = Counter()
+    passes: Counter[str] = Counter()
+    loose: Counter[tuple[str, float]] = Counter()
+    for seed in range(seeds):
+        found = replace(found, tallies=sample(model, stages, (seed, 0), workers=1))
+        verdicts = {name: decide(tests)[0] for name, tests in monte_carlo(found, names, level).items()}
+        reports[overall(unseeded, *verdicts.values())] += 1
+        passes.update(name for name, verdict in verdicts.items() if verdict is Verdict.PASS)
+        for name, tests in monte_carlo(found, names, LOOSE).items() if seed < seeds // 5 else ():
+            loose.update((name, stage.time) for stage, test in tests if test.verdict is Verdict.FAIL)
+    return Calibration(reports, passes, seeds // 5, max(loose.values(), default=0))
+
+
+def main(seeds: int) -> int:
+    print(
+        f"| scenario | runs | pass | inconclusive | fail | worst test at level {LOOSE} "
+        f"|\n|---|--:|--:|--:|--:|--:|"
+    )
+    failed, excessive = 0, False
+    for name, options in SCENARIOS.items():
+        found = calibrate(seeds, **options)
+        counts = " | ".join(str(found.reports[v]) for v in (Verdict.PASS, Verdict.INCONCLUSIVE, Verdict.FAIL))
+        print(
+            f"| {name} | {options['runs']:,} | {counts} | {found.loose_failures} of {found.loose_seeds} |",
+            flush=True,
+        )
+        failed += found.reports[Verdict.FAIL]
+        excessive |= found.loose_failures > binom.isf(1e-4, found.loose_seeds, LOOSE)
+    total = seeds * len(SCENARIOS)
+    print(f"{failed} of {total} reports failed")
+    return int(excessive or failed > binom.isf(0.01, total, FALSE_ALARMS))
+
+
+if __name__ == "__main__":
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 1000))
