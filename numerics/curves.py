@@ -5,7 +5,7 @@ solution. An error is the difference between the two, plus the remainders of the
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -163,7 +163,7 @@ def _solve_twice(
     def solve(local: float, work: float) -> _Run:
         horizon, earliest = 1.001 * padded[-1], padded[padded > 0][0]
         goal = Goal(order_for(local), local, horizon, earliest, least)
-        law = survival(model.lifetime, Goal(goal.order, max(local / 10, 1e-14), horizon, earliest, least))
+        law = survival(model.lifetime, replace(goal, tolerance=max(local / 10, 1e-14), h=min(least, 1)))
         system = System(equations)
         solution = recur(law, float(step), system, padded) if step else None
         return _Run(system, solution or collocate(law, system, padded, goal, work), padded / law.median)

@@ -23,8 +23,8 @@ MAX_LINES = 8
 _POINTS = 13
 _NAMES = ("generation_mean", "generation_variance", "estimator_mean", "estimator_variance")
 _SKEWED = (
-    "Where progenitors × p is well below 1, the spread comes from rare early losses: the estimate is far from "
-    "normal, and most cultures give less than its mean."
+    "Where progenitors × p is well below 1, the spread comes from rare early losses: the estimate is far "
+    "from normal, and most cultures give less than its mean."
 )
 
 

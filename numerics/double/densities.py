@@ -61,7 +61,7 @@ class Source:
 
 def _scipy_source(law: Any) -> Source:
     low, high = map(float, law.support())
-    quantiles = law.ppf(np.array([1e-15, 0.25, 0.5, 0.75, 1 - 1e-5, 1 - 1e-15]))
+    quantiles = law.ppf(np.array([1e-15, 0.25, 0.5, 0.75, 0.97, 1 - 1e-6, 1 - 1e-15]))
     median = float(quantiles[2])
 
     def density(left: Floats, right: Floats, shares: Floats) -> Floats:
@@ -73,7 +73,7 @@ def _scipy_source(law: Any) -> Source:
         return float(first - second)
 
     return Source(
-        low, high, quantiles[[0, 2, 4, 5]], median, float(quantiles[3] - quantiles[1]), density, mass
+        low, high, np.delete(quantiles, (1, 3)), median, float(quantiles[3] - quantiles[1]), density, mass
     )
 
 
@@ -161,7 +161,7 @@ def fit(source: Source, lag: float, goal: Goal) -> tuple[Floats, Floats, float, 
     left, right = edges[:-1], edges[1:]
     starts, drops = np.empty(0), np.empty((0, goal.order))
     blurs = []
-    while len(left):
+    while True:
         values = source.density(left, right, shares) * ((right - left) / 2)[:, None]
         series = np.where(values < np.inf, values, 0)[:, :-2] @ to_series
         new = series @ to_drops
@@ -193,6 +193,8 @@ def fit(source: Source, lag: float, goal: Goal) -> tuple[Floats, Floats, float, 
             blurs.append(Blur(left[i] + lag, right[i] + lag, abs(new[i, -1])))
         done = resolved | even
         starts, drops = np.append(starts, left[done]), np.vstack((drops, new[done]))
+        if done.all():
+            break
         middle = _split(left[~done], right[~done], source)
         left, right = np.append(left[~done], middle), np.append(middle, right[~done])
     order = np.argsort(starts)

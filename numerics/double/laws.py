@@ -1,7 +1,7 @@
 """Any lifetime law as a `Survival`."""
 
 from dataclasses import replace
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -17,6 +17,7 @@ _MOST_ATOMS = 20_000
 _NONE = np.empty(0)
 
 
+@lru_cache(maxsize=32)
 def survival(law: Lifetime, goal: Goal, lag: float = 0.0) -> Survival:
     """The law, delayed by a further ``lag``, up to the goal's horizon or until its tail no longer matters."""
     lag += float(evaluate(law.lag)) if law.lag else 0.0

@@ -142,7 +142,7 @@ def march(
         yield left, right, result
         # While the panels move away from a singularity, each may be a multiple of the last.
         boldness = 2.5 if 2 * span > right - origin else 1
-        growth = min(3, max(0.9, 0.95 * (excess + 1e-30) ** (-boldness / order)))
+        growth = min(2.6, max(0.9, 0.95 * (excess + 1e-30) ** (-boldness / order)))
         if kinks.worst(right * (1 - 20 * NUDGE), right * (1 + 20 * NUDGE)) is not None:
             origin = right
         left, width = right, max(span * growth, width if cut else 0)

@@ -65,12 +65,12 @@ class Survival:
         after = marks.searchsorted(times)
         distance = np.minimum(times - marks[after - 1], marks[after] - times)
         # Until half the lives have ended, the tolerance of S is not small beside what has happened.
-        errors = self.error * ((times > self.kinks.times[0]) & (times < self.median))
+        errors = self.error * (times < self.median)
         for left, right, error in self.blurs:
             errors += error * np.where(
                 (left < times) & (times < right), 1, np.minimum(1, 2 * (right - left) / distance)
             )
-        return np.where(distance > NUDGE / 10 * times, errors, 0)
+        return np.where((distance > NUDGE / 10 * times) & (times > self.kinks.times[0]), errors, 0)
 
     def weights(self, times: Floats, inside: Floats, edges: Floats) -> tuple[Floats, int]:
         """W[i, j, k] = ∫ T_k(t_i - x on panel j) dP(τ ≤ x) for panels with these edges, and the work done.

@@ -26,10 +26,10 @@ def _precision():
         yield
 
 
-def assert_honest(result, index, truth, relative):
+def assert_honest(result, index, truth, relative, absolute=1e-9):
     for name, number in truth.items():
         assert abs(result.values[name][index] - number) <= result.errors[name][index] + 1e-30, name
-        assert result.errors[name][index] <= relative * abs(number) + 1e-9, name
+        assert result.errors[name][index] <= relative * abs(number) + absolute, name
 
 
 def with_ratios(truth, p):
@@ -131,7 +131,7 @@ def test_random_gamma_laws_in_every_guise(seed):
 
     for index, time in enumerate(times):
         truth = by_generation(lambda n, time=time: ended(n, time), 2 * mpf(q), mpf(p))
-        assert_honest(result, index, truth, 1 if index < 2 else 100 * tolerance)
+        assert_honest(result, index, truth, 100 * tolerance, absolute=100 * tolerance)
 
 
 @pytest.mark.parametrize(
