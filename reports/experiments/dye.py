@@ -6,7 +6,7 @@ import numpy as np
 
 from avgen.numerics.curves import curves
 from avgen.numerics.estimators import one_point
-from avgen.reports.document import Paragraph, Section
+from avgen.reports.document import Block, Paragraph, Section
 from avgen.reports.experiments.bench import Bench
 from avgen.reports.experiments.quantities import median, share
 from avgen.reports.experiments.statements import Agrees, Runs, Statement, Within, judge
@@ -91,7 +91,7 @@ def _gates_panel(repeats: _Repeats) -> Panel:
 def _figure(repeats: _Repeats, theory: Floats, seed: int) -> Figure:
     rng = np.random.default_rng(seed)
     low, high = np.quantile(repeats.estimate, [0.05, 0.95], axis=0)
-    marks = [
+    marks: list[Mark] = [
         Band(_TIMES, low, high, label="90% of repeats", style=1),
         Line(_TIMES, theory, label=rich("$E G/E Z$"), style=0),
         Points(_TIMES, repeats.by_dye[0], label="from the dye", style=2),
@@ -115,7 +115,7 @@ def _figure(repeats: _Repeats, theory: Floats, seed: int) -> Figure:
 def _statements(repeats: _Repeats) -> list[Statement]:
     measured, agreement = repeats.measured_p, repeats.estimate[:, -1] / repeats.by_dye[:, -1]
     # Given the trees, generation 1 loses its label in independent groups of at most two sisters.
-    variance = 2 * P * (1 - P) * np.mean(1 / repeats.gates(_FIRST)[1][:, 1])
+    variance = 2 * P * (1 - P) * float(np.mean(1 / repeats.gates(_FIRST)[1][:, 1]))
     low, high = np.quantile(agreement, [0.05, 0.95])
     return [
         Statement(
@@ -176,9 +176,9 @@ def dye_section(bench: Bench, budget: float) -> Section:
         f"{P}. The gates are taken to read each cell's generation without error. The paper shows one "
         f"experiment; we repeat it {count} times, since one cannot tell a bias from chance."
     )
-    blocks = [
+    blocks: list[Block] = [
         Paragraph(introduction),
         _figure(repeats, theory, bench.seed),
         judge(_statements(repeats), budget),
     ]
-    return Section("The dye and FACS experiment (Figure 7)", blocks)
+    return Section("The dye and FACS experiment (the paper's Figure 7)", blocks)

@@ -13,7 +13,7 @@ from avgen.reports.experiments.quantities import Quantity, median, present, shar
 from avgen.reports.experiments.statements import Agrees, Runs, Statement, Within, judge
 from avgen.reports.measured import lineage as panels
 from avgen.reports.measured.tree import estimate_panel
-from avgen.reports.plot import Figure, Panel
+from avgen.reports.plot import Axis, Figure, Panel
 from avgen.reports.text import rich
 from avgen.sim.decoration import decorate, draw_labels
 from avgen.theory.model.errors import InputError
@@ -75,9 +75,10 @@ def check_tree(tree: Lineage) -> None:
 
 
 def _is_embryo(tree: Lineage) -> bool:
-    """Whether the paper's statements are about this tree: Sulston's names, and about six hours in minutes."""
-    named = {"ABa", "ABp", "EMS", "P2"} <= set(tree.names)
-    return named and tree.unit == "min" and tree.horizon >= _END and np.sum(tree.parent < 0) == 1
+    """Whether the paper's statements are about this tree: Sulston names, and six hours without a gap."""
+    named = {"P0", "ABa", "ABp", "EMS", "P2"} <= set(tree.names)
+    whole = tree.founders.sum() == 1 and not np.isin(tree.fate, (Fate.LOST, Fate.VANISHED)).any()
+    return bool(named and whole and tree.unit == "min" and tree.horizon >= _END)
 
 
 def _times(tree: Lineage) -> Floats:
@@ -115,6 +116,7 @@ def _estimate_panels(found: _Decorations, unit: str) -> list[Panel]:
         unit,
         since=float(f"{found.times[_FIRST_STEP]:.4g}"),
     )
+    two = replace(two, y=Axis(f"generations since {found.times[_FIRST_STEP]:.4g} {unit}".strip()))
     return [replace(panel, title=f"{panel.title}, {found.label}") for panel in (one, two)]
 
 
@@ -262,7 +264,7 @@ def _not_applicable(reason: str) -> list[Statement]:
 
 
 def embryo_section(bench: Bench, budget: float, tree: Lineage | None) -> Section:
-    title = "The C. elegans lineage (Figure 5)"
+    title = "The C. elegans lineage (the paper's Figure 5)"
     if tree is None:
         missing = _not_applicable("No tree was given: pass the table with `--tree FILE`.")
         return Section(title, [Paragraph(rich(_CREDIT)), judge(missing, budget)])
@@ -282,6 +284,8 @@ def embryo_section(bench: Bench, budget: float, tree: Lineage | None) -> Section
         statements = _embryo_statements(tree, found)
     else:
         given = "**The tree given is another one**, so only the method is the paper's."
-        statements = _not_applicable("The tree is not a C. elegans embryo timed in minutes over six hours.")
+        statements = _not_applicable(
+            "The tree is not a whole C. elegans embryo, timed in minutes over six hours."
+        )
     blocks: list[Block] = [Paragraph(rich(f"{_CREDIT} {given}")), *_figures(tree, found, runs, bench.seed)]
     return Section(title, [*blocks, judge([exact, *statements], budget)])

@@ -68,7 +68,7 @@ class Setting:
 
     @property
     def name(self) -> str:
-        return f"{self.law}, $p$ = {self.p:g}"
+        return f"{self.law}, $p = {self.p:g}$"
 
     def expected(self, name: str, time: float) -> float:
         return float(self.theory[name][self.column(time)])

@@ -7,7 +7,7 @@ from scipy import stats
 
 from avgen.numerics.curves import curves
 from avgen.numerics.estimators import one_point
-from avgen.reports.document import Paragraph, Section
+from avgen.reports.document import Block, Paragraph, Section
 from avgen.reports.experiments.bench import Bench, linearised_estimate
 from avgen.reports.experiments.quantities import Quantity, median
 from avgen.reports.experiments.statements import Agrees, Runs, Statement, Within, judge
@@ -36,7 +36,7 @@ class _Series:
 
     @property
     def name(self) -> str:
-        return f"$p$ = {self.p:g}"
+        return f"$p = {self.p:g}$"
 
     def replicates(self, counts: Integers) -> Integers:
         return np.array([part.sum(axis=0) for part in np.array_split(counts, _REPLICATES)])
@@ -65,7 +65,7 @@ def _with_errors(replicates: Floats, label: Text, style: int) -> Points:
 
 def _fraction_panel(series: _Series, style: int) -> Panel:
     expected = -100 * np.expm1(-series.p * series.theory["estimator_mean"])
-    marks = [
+    marks: list[Mark] = [
         _with_errors(100 * (1 - series.fraction), label="simulated", style=style),
         Line(_DAYS, expected, label="expected", style=0),
     ]
@@ -89,7 +89,7 @@ def _figure(both: list[_Series]) -> Figure:
     estimates.append(
         Line(days, 2 * growth.slope * (days - days[0]), label=rich(r"$2\mu t$, from (d)"), style=0)
     )
-    curve = [
+    curve: list[Mark] = [
         _with_errors(Z / 1e6, label="simulated", style=1),
         Line(fine, np.exp(growth.intercept + growth.slope * fine) / 1e6, label="exponential fit", style=0),
     ]
@@ -182,5 +182,5 @@ def microsatellite_section(bench: Bench, budget: float) -> Section:
         f"{bench.sizes.wells:,} wells of {_CELLS_A_WELL:,} cells, pooled into {_REPLICATES} replicates, "
         "and every cell is counted. `avgen estimate` applies the method to measured series."
     )
-    blocks = [Paragraph(introduction), _figure(both), judge(_statements(both), budget)]
-    return Section("Microsatellite reporters, on simulated series (Figure 6)", blocks)
+    blocks: list[Block] = [Paragraph(introduction), _figure(both), judge(_statements(both), budget)]
+    return Section("Microsatellite reporters, on simulated series (the paper's Figure 6)", blocks)

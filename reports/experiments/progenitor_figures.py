@@ -13,7 +13,11 @@ from avgen.reports.text import Number, Text, rich
 from avgen.theory.model.lineage import Floats
 
 _THEORY, _ONE_POINT, _TRUE, _TWO_POINT, _MEDIAN = range(5)
-_KINDS = ((rich("true $G/Z$"), _TRUE), ("one-point", _ONE_POINT), ("two-point", _TWO_POINT))
+_KINDS: Sequence[tuple[Text, int]] = (
+    (rich("true $G/Z$"), _TRUE),
+    ("one-point", _ONE_POINT),
+    ("two-point", _TWO_POINT),
+)
 _TIME = Axis("time", "h", low=0)
 _QUARTILE = 0.6745
 
@@ -45,7 +49,7 @@ def _paths(s: Setting, progenitors: int) -> Panel:
 def _bands(s: Setting) -> Panel:
     times, estimate = s.sample.times, s.cultures[1].estimate
     q1, middle, q3 = np.nanquantile(estimate, [0.25, 0.5, 0.75], axis=0).round(2)
-    marks = [
+    marks: list[Mark] = [
         Band(times, q1, q3, label="quartiles", style=_ONE_POINT),
         Line(times, middle, label="median", style=_MEDIAN),
         Line(times, np.nanmean(estimate, axis=0).round(2), label="mean", style=_ONE_POINT),
@@ -58,7 +62,8 @@ def _density(values: Floats, top: float) -> tuple[Floats, Floats]:
     """A Gaussian kernel estimate whose bandwidth comes from the quartiles, which ignore the outliers."""
     kept = present(values)
     width = 0.9 * stats.iqr(kept) / (2 * _QUARTILE) * len(kept) ** -0.2
-    grid = np.union1d(np.linspace(0, top, 60), np.linspace(*np.quantile(kept, [0.002, 0.9]), 60)).round(2)
+    low, high = np.quantile(kept, [0.002, 0.9])
+    grid = np.union1d(np.linspace(0, top, 60), np.linspace(low, high, 60)).round(2)
     return grid, stats.norm.pdf(grid[:, None], kept, width).mean(axis=1).round(4)
 
 
@@ -83,8 +88,9 @@ def _boxes(s: Setting) -> Panel:
     marks: list[Mark] = []
     for kind, (label, style) in enumerate(_KINDS):
         levels = np.array([np.nanquantile(values[kind], [0.05, 0.25, 0.5, 0.75, 0.95]) for values in at_end])
+        low, q1, middle, q3, high = levels.T.round(3)
         marks.append(
-            Boxes(places + 0.3 * (kind - 1), *levels.T.round(3), width=0.15, label=label, style=style)
+            Boxes(places + 0.3 * (kind - 1), low, q1, middle, q3, high, 0.15, label=label, style=style)
         )
     for kind, name in enumerate(("generation", "estimator")):
         centre = np.full(len(n), s.theory[f"{name}_mean"][-1])

@@ -1,6 +1,6 @@
 """Section 5: Figures 1 to 4."""
 
-from avgen.reports.document import Paragraph, Section
+from avgen.reports.document import Block, Paragraph, Section
 from avgen.reports.experiments.bench import FULL, Bench, Sizes
 from avgen.reports.experiments.families import EARLY, LAWS, MIDDLE, simulate_settings
 from avgen.reports.experiments.progenitor_figures import multiple_figure, quartile_table, single_figure
@@ -39,7 +39,7 @@ def _method(sizes: Sizes, cells: int) -> str:
 def progenitor_section(bench: Bench, budget: float) -> Section:
     settings = simulate_settings(bench)
     lognormal, gamma = ([setting for setting in settings if setting.law == law] for law in LAWS)
-    blocks = [
+    blocks: list[Block] = [
         Paragraph(rich(_method(bench.sizes, sum(setting.sample.cells for setting in settings)))),
         single_figure(lognormal, 1),
         multiple_figure(lognormal, 2),
@@ -49,4 +49,4 @@ def progenitor_section(bench: Bench, budget: float) -> Section:
         Paragraph(_READING),
         judge([*single_progenitor(settings), *many_progenitors(settings)], budget),
     ]
-    return Section("One progenitor and many (Figures 1 to 4)", blocks)
+    return Section("One progenitor and many (the paper's Figures 1 to 4)", blocks)

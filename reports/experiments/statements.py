@@ -121,7 +121,7 @@ def _check(statement: Statement, level: float) -> Check:
             detail += (*_in_words(found), ". " if found is findings[-1] else "; ")
             if isinstance(found.value, Estimate):
                 simulated.append(found.verdict)
-                of = rich(measure.what + (f" ({found.case})" if found.case else ""))
+                of = rich(measure.what.rstrip(",") + (f" ({found.case})" if found.case else ""))
                 estimates.append((found.verdict, replace(found.value, of=of)))
             else:
                 computed.append(found.verdict)

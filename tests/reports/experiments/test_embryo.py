@@ -61,11 +61,17 @@ def test_another_course_of_development_fails_the_description(richards):
 def test_labels_lost_too_often_fail_the_estimates(richards, monkeypatch):
     decorate = embryo.decorate
 
-    def twice(tree, rule, times, runs, seed):
-        return decorate(tree, rule, times, runs, seed) ** 2 / np.maximum(tree.census(times)[0], 1)[:, None]
+    def four_times(tree, rule, times, runs, seed):
+        Z = np.maximum(tree.census(times)[0], 1)[:, None]
+        return Z * (decorate(tree, rule, times, runs, seed) / Z) ** 4
 
-    monkeypatch.setattr(embryo, "decorate", twice)
-    assert {"fig5.theory", "fig5.two_point"} <= failed(richards)
+    monkeypatch.setattr(embryo, "decorate", four_times)
+    assert {"fig5.theory", "fig5.one_point", "fig5.two_point"} <= failed(richards)
+
+
+def test_a_partly_traced_embryo_is_not_held_to_the_papers_statements(shared):
+    movie = replace(read_lineage(shared("data/acetree/CD20070219_Ges1-4.csv"), frame_time=2), unit="min")
+    assert [check.verdict for check in report(movie).checks] == ["pass", *6 * ["not applicable"]]
 
 
 def test_without_a_tree_the_statements_are_not_applicable():
