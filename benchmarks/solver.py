@@ -3,7 +3,7 @@
     python benchmarks/solver.py [--peers PYTHON]
 
 Against voles, each side takes its fastest setting that gives E Z to 1e-12, starts from a frozen scipy.stats
-law and h, and keeps its best CPU time. avgen's time includes a second solution, for its error estimate.
+law and h, and keeps its best CPU time.
 """
 
 import json
@@ -27,6 +27,12 @@ from avgen.theory.model.scenario import PAPER_LIFETIME, make_model
 
 ACCURACY = 1e-12
 TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-8)
+JOBS = {
+    "one solution for E Z": (["E[Z]"], False, 1),
+    "with a second solution as a check": (["E[Z]"], True, None),
+    "all eight moments, checked, to its one": (AT_TIME, True, None),
+}
+"""What avgen solves, whether twice, and the target. The first is the job that voles does."""
 LAWS = {"lognormal": PAPER_LIFETIME, "delayed gamma": "gamma(shape=3, scale=1, lag=7)"}
 
 
@@ -37,26 +43,26 @@ def _fastest(timings: Sequence[Sequence[float]]) -> Sequence[float]:
 def against_voles(python: str) -> Iterator[Figure]:
     model = make_model(f"gamma(shape={SHAPE}, scale={SCALE})", f"binary(q={H / 2})")
 
-    def solve(names: Sequence[str], tolerance: float) -> float:
+    def solve(names: Sequence[str], twice: bool, tolerance: float) -> float:
         survival.cache_clear()
-        return curves(model, [TIME], names=names, tolerance=tolerance).values["E[Z]"][0]
+        return curves(model, [TIME], names=names, tolerance=tolerance, twice=twice).values["E[Z]"][0]
 
-    name, ours, whole, theirs = "speed of E Z in double precision over voles", [], [], []
-    for _ in range(4):
+    title, theirs = "speed over voles", []
+    ours: dict[str, list[Sequence[float]]] = {job: [] for job in JOBS}
+    for _ in range(3):
         try:
             done = subprocess.run([python, voles_peer.__file__], capture_output=True, text=True, check=True)
         except (OSError, subprocess.CalledProcessError) as error:
-            yield Figure(name, None, (getattr(error, "stderr", "") or str(error)).strip().splitlines()[-1])
+            yield Figure(title, None, (getattr(error, "stderr", "") or str(error)).strip().splitlines()[-1])
             return
         theirs += json.loads(done.stdout.splitlines()[-1])
-        ours += [best(partial(solve, ["E[Z]"], tolerance)) for tolerance in TOLERANCES]
-        whole.append(best(partial(solve, AT_TIME, 1e-8), 5))
-    (own, own_error), (other, other_error), (every, _) = map(_fastest, (ours, theirs, whole))
-    detail = f"{1e3 * own:.1f} ms to {own_error:.0e}, against {1e3 * other:.1f} ms to {other_error:.0e}"
-    yield Figure(name, other / own, detail, at_least=1)
-    yield Figure(
-        "time of all eight moments over voles's for E Z alone", every / other, f"{1e3 * every:.0f} ms"
-    )
+        for job, (names, twice, _target) in JOBS.items():
+            ours[job] += [best(partial(solve, names, twice, tolerance), 8) for tolerance in TOLERANCES]
+    other, other_error = _fastest(theirs)
+    for job, (*_, target) in JOBS.items():
+        own, error = _fastest(ours[job])
+        detail = f"{1e3 * own:.1f} ms to {error:.0e}, against {1e3 * other:.1f} ms to {other_error:.0e}"
+        yield Figure(f"{title}, {job}", other / own, detail, at_least=target)
 
 
 def _thirty_digits(lifetime: str, time: int) -> tuple[float, int]:

@@ -106,11 +106,17 @@ class _Run:
 
 
 def curves(
-    model: Model, times: Sequence[float] | Floats, *, names: Sequence[str] = AT_TIME, tolerance: float = 1e-10
+    model: Model,
+    times: Sequence[float] | Floats,
+    *,
+    names: Sequence[str] = AT_TIME,
+    tolerance: float = 1e-10,
+    twice: bool = True,
 ) -> Curves:
     """The named quantities for one labelled newborn progenitor.
 
     ``tolerance`` is the relative error to aim at in the moments. The two variances lose some digits more.
+    Without ``twice`` it takes half the time, and no second solution checks the errors.
     """
     given = np.array([float(time) for time in times])
     if not (len(given) and np.isfinite(given).all() and given.min() >= 0):
@@ -121,7 +127,7 @@ def curves(
     names = [name for name in names if name not in undefined]
     wanted = {part for name in names for part in (_RATIOS[name][0] if name in _RATIOS else [MOMENTS[name]])}
     with np.errstate(all="ignore"):
-        coarse, fine, notes = _solve_twice(model, offspring, wanted, distinct, tolerance)
+        coarse, fine, notes = _solve(model, offspring, wanted, distinct, tolerance, twice)
         values, errors, logs, log_errors = _compare(coarse, fine, names, float(model.p))
     if fine.missing or coarse.missing:
         notes.append("The latest times are too many generations away for the solver's limit on work.")
@@ -151,11 +157,11 @@ def _undefined(model: Model, offspring: Branching, names: Sequence[str]) -> dict
     return {name: reasons[name] for name in names if name in reasons}
 
 
-def _solve_twice(
-    model: Model, offspring: Branching, wanted: set[str], times: Floats, tolerance: float
+def _solve(
+    model: Model, offspring: Branching, wanted: set[str], times: Floats, tolerance: float, twice: bool
 ) -> tuple[_Run, _Run, list[str]]:
     equations = stages(offspring, wanted)
-    least = min(float(stage.matrix[0, 0]) if len(stage.names) == 1 else np.inf for stage in equations)
+    least = min(float(stage.matrix[0, 0]) for stage in equations)
     step = span(model.lifetime)
     # The solver needs some length to work on, even if only t = 0 is asked for.
     padded = times if times[-1] else np.append(times, 1e-90)
@@ -169,6 +175,9 @@ def _solve_twice(
         return _Run(system, solution or collocate(law, system, padded, goal, work), padded / law.median)
 
     local, notes = min(max(tolerance / 100, 1e-13), 1e-5), []
+    if not twice:
+        only = solve(local, 3 * _WORK)
+        return only, only, notes
     coarse = solve(30 * local, _WORK)
     for looser in (1e3 * local, 1e6 * local):
         if coarse.missing and looser < 1e-4 and (other := solve(30 * looser, _WORK)).missing < coarse.missing:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from avgen.reports.document import Block, Displayed, Items, Paragraph, Table
 from avgen.reports.measured.values import ABSENT, Stored, as_given, number, with_unit
 from avgen.reports.plot import Axis, Figure, Line, Panel
-from avgen.reports.text import Code, Text, rich
+from avgen.reports.text import Code, Number, Text, rich
 
 COLUMNS = {
     "generation": "E G / E Z",
@@ -100,7 +100,8 @@ def _cell(row: Row, name: str) -> Text:
     if value is None:
         return ABSENT
     if (digits := _digits(row, name)) < 1:
-        return ("±", number(abs(value) + 2 * row.errors[name], 1)) if value else number(0)  # type: ignore[return-value]
+        size = abs(value) + row.errors[name]
+        return ("±", Number.of(2 * size, 1)) if size > 1e-200 else Number("0")
     return number(value, min(digits, _SHOWN_DIGITS))
 
 

@@ -199,6 +199,13 @@ def test_ratios_reach_their_limits_past_overflow():
     assert abs(result.logs["E[Z]"][0] - growth) <= result.log_errors["E[Z]"][0] < 1e-7
 
 
+def test_a_single_solution_has_honest_errors_too():
+    result = curves(
+        make_model("gamma(shape=4, scale=2.3)"), [250], names=["E[Z]"], tolerance=1e-6, twice=False
+    )
+    assert_honest(result, 0, {"E[Z]": mpf("650061.893381813941514274640051")}, 1e-6)
+
+
 def test_an_atom_past_the_last_time():
     model = make_model("mixture(0.5*exponential(mean=1), 0.5*fixed(5))", "binary(q=1)")
     assert_honest(curves(model, [2]), 0, {"E[Z]": mpf(2)}, 1e-10)  # until 5, Z' = 1/2

@@ -91,7 +91,7 @@ def test_entries_that_do_not_exist_are_empty_with_the_reason():
         ({"over": "p=0.1:0.01"}, "LOW < HIGH"),
         ({"over": "p=0:0.1:log"}, "0 < LOW"),
         ({"over": "p=1:2:3:4"}, "LOW:HIGH:COUNT"),
-        ({"over": "p=0.5,2"}, "probability"),
+        ({"over": "p=0.5,2"}, "below 1"),
         ({"over": "p="}, "must be a number"),
         ({"over": "time=-1,1"}, "0 or more"),
         ({"over": "h=3"}, "from 0 to 2"),
