@@ -4,6 +4,7 @@ import io
 import os
 import re
 import warnings
+from functools import lru_cache
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import matplotlib.figure
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogFormatterSciNotation, NullFormatter
 from numpy import array_split
@@ -90,6 +92,9 @@ def figure_bytes(figure: plot.Figure, *formats: str) -> list[bytes]:
         warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive|Attempt to set non-positive")
         try:
             drawing = draw(figure)
+            # Solved once: saving would solve the layout again for each format, and draw twice to do so.
+            ConstrainedLayoutEngine().execute(drawing)
+            drawing.set_layout_engine(None)
             for suffix in formats:
                 drawing.savefig(buffer := io.BytesIO(), format=suffix, metadata=_METADATA[suffix])
                 images.append(buffer.getvalue())
@@ -104,10 +109,13 @@ def draw(figure: plot.Figure) -> matplotlib.figure.Figure:
     columns = max(1, min(figure.columns, count))
     rows = max(1, -(-count // columns))
     drawing = matplotlib.figure.Figure(layout="constrained")
-    legends = [_panel(drawing.add_subplot(rows, columns, n), p) for n, p in enumerate(figure.panels, 1)]
+    letters = int((_WIDTH / columns - _AXIS_MARGIN) * _LETTERS_AN_INCH)
+    legends = [
+        _panel(drawing.add_subplot(rows, columns, n), panel, letters)
+        for n, panel in enumerate(figure.panels, 1)
+    ]
     used = [legend for legend in legends if legend]
     shared = len(used) == count > 0 and all(legend.keys() == used[0].keys() for legend in used)
-    letters = int((_WIDTH / columns - _AXIS_MARGIN) * _LETTERS_AN_INCH)
     legend_lines = (
         _legend(drawing, used[0], int(_WIDTH * _LETTERS_AN_INCH), "outside lower center") if shared else 0
     )
@@ -128,7 +136,7 @@ def draw(figure: plot.Figure) -> matplotlib.figure.Figure:
     return drawing
 
 
-def _panel(axes: Axes, panel: plot.Panel) -> _Legend:
+def _panel(axes: Axes, panel: plot.Panel, letters: int) -> _Legend:
     axes.set(xscale="log" if panel.x.log else "linear", yscale="log" if panel.y.log else "linear")
     legend: _Legend = {}
     for mark, style in zip(panel.marks, marks.styles(panel.marks), strict=True):
@@ -153,7 +161,7 @@ def _panel(axes: Axes, panel: plot.Panel) -> _Legend:
         if axis.low is not None or axis.high is not None:
             set_limits(axis.low, axis.high)
         drawn.set_inverted(axis.reverse)
-    if sum(len(plain(name)) + 2 for name in panel.x.names) > 40:
+    if len(panel.x.names) * max((len(plain(name)) + 1 for name in panel.x.names), default=0) > letters:
         axes.tick_params("x", labelrotation=35, labelrotation_mode="xtick")
     return legend
 
@@ -189,7 +197,10 @@ def _literal(text: str) -> str:
     return text.replace("$", r"\$") + " " * text.endswith("\\")
 
 
+@lru_cache(maxsize=1024)
 def _mathtext(latex: str) -> str:
+    # Matplotlib shrinks a prime to a dot, and the font's own is raised already.
+    latex = latex.replace("''", "″").replace("'", "′")
     source = "$" + re.sub(r"\\([lg]e)(?![a-z])", r"\\\1q", latex) + "$"
     try:
         MathTextParser("path").parse(source)

@@ -16,6 +16,13 @@ _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#
 _DASHES = ("-", (0, (5, 2)), (0, (6, 1.5, 1, 1.5)), (0, (1, 1.3)), (0, (5, 1, 1, 1, 1, 1)), (0, (2.5, 2.5)))
 _MARKERS = "os^Dv<>P"
 _HATCHES = ("", "////", "\\\\\\\\", "....", "xxxx", "----")
+# Thin dashes all look alike, so bundles of sample paths have styles of their own.
+_FAINT = (
+    {"linestyle": "-", "linewidth": 0.5, "alpha": 0.25},
+    {"linestyle": "-", "linewidth": 0.5, "alpha": 0.55},
+    {"linestyle": (0, (1, 1.8)), "linewidth": 0.9, "alpha": 0.8},
+    {"linestyle": (0, (12, 5)), "linewidth": 0.5, "alpha": 0.7},
+)
 _CROWD = 150
 
 
@@ -56,7 +63,7 @@ def draw(axes: Axes, mark: plot.Mark, style: int) -> object:
     match mark:
         case plot.Line():
             if mark.faint:
-                line |= {"linewidth": 0.55, "alpha": 0.45, "zorder": 1.5}
+                line |= _FAINT[style and 1 + (style - 1) % 3] | {"zorder": 1.5}
             steps = "steps-post" if mark.steps else "default"
             marked = point | {"markevery": max(1, len(mark.x) // 15)} if mark.markers else {}
             return axes.plot(np.array(mark.x), np.array(mark.y), drawstyle=steps, **line, **marked)[0]

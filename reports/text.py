@@ -59,13 +59,16 @@ class Number:
     def of(cls, x: Any, digits: int = 4) -> Self:
         """Round a float, an mpf, a fraction or a decimal string to some significant digits."""
         context = Context(prec=max(digits, 1), rounding=ROUND_HALF_EVEN, Emax=MAX_EMAX, Emin=MIN_EMIN)
+        inexact = isinstance(x, float) or hasattr(x, "_mpf_")
         if hasattr(x, "_mpf_"):
             from mpmath.libmp import to_str
 
             x = to_str(x._mpf_, context.prec + 10)
         if hasattr(x, "denominator"):
             return cls(f"{context.divide(int(x.numerator), int(x.denominator)):g}", digits)
-        return cls(f"{context.create_decimal(str(x)):g}", digits)
+        # The zero that a float puts after a whole number is not a digit.
+        numeral = re.sub(r"\.0(?=e|$)", "", str(x)) if inexact else str(x)
+        return cls(f"{context.create_decimal(numeral):g}", digits)
 
 
 Span = str | Math | Code | Strong | Badge | Link | Number

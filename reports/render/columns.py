@@ -7,6 +7,7 @@ from avgen.reports.render.plain import plain
 from avgen.reports.text import Link, Number, Text
 
 _LONG_NUMBER = 16
+_SAMPLED_ROWS = 60
 
 
 def grid(table: Table) -> list[list[Text]]:
@@ -26,14 +27,30 @@ def flush_right(table: Table) -> list[bool]:
     ]
 
 
-def share(least: Sequence[float], most: Sequence[float], room: float) -> list[float]:
-    """Widths from each column's longest word to its longest cell, with ``room`` in all if the words allow."""
+def share(least: Sequence[float], cells: Sequence[Sequence[float]], room: float) -> list[float]:
+    """Widths that make the table short, from each column's longest word and the rows of cells' widths.
+
+    They add up to ``room`` or less, if the words allow.
+    """
+    most = [max(column) for column in zip(least, *cells, strict=True)]
     if sum(most) <= room:
-        return list(most)
-    # Raise a common ceiling, so that short columns stay on one line and the longest ones wrap.
-    low, high = 0.0, room
-    for _ in range(30):
-        ceiling = (low + high) / 2
-        used = sum(max(a, min(b, ceiling)) for a, b in zip(least, most, strict=True))
-        low, high = (ceiling, high) if used <= room else (low, ceiling)
-    return [max(a, min(b, low)) for a, b in zip(least, most, strict=True)]
+        return most
+    sample = cells[:: len(cells) // _SAMPLED_ROWS + 1]
+
+    def lines(cell: float, width: float) -> float:
+        return 1 if cell <= width else cell / width + 0.6
+
+    def height(widths: Sequence[float]) -> float:
+        # A row is as tall as its tallest cell. The norm also rewards widening one of two such cells.
+        return sum(sum(count**4 for count in map(lines, row, widths)) ** 0.25 for row in sample)
+
+    widths = list(least)
+    while (spare := room - sum(widths)) >= 1:
+        # Steps of several letters, since nothing is gained until a cell's last word fits.
+        steps = [(k, min(step, most[k] - widths[k])) for k in range(len(widths)) for step in (1, 3, 8)]
+        wider = [
+            [*widths[:k], widths[k] + step, *widths[k + 1 :]] for k, step in steps if 1e-9 < step <= spare
+        ]
+        now, used = height(widths), sum(widths)
+        widths = max(wider, key=lambda trial: (now - height(trial)) / (sum(trial) - used))
+    return widths

@@ -40,7 +40,8 @@ def latex_report(report: Report) -> str:
     return latex_document(report.title, outline.outline(report), outline.figure_names(report.figures))
 
 
-def latex_document(title: str, blocks: Iterable[Block], figure_names: Sequence[str] = ()) -> str:
+def latex_document(title: str, blocks: Sequence[Block], figure_names: Sequence[str] = ()) -> str:
+    entries = (rf"\entry{{{n}}}{{{typeset(name)}}}" for n, name in enumerate(outline.contents(blocks), 1))
     body = _Writer(figure_names).blocks(blocks, 0)
     return "\n".join(
         [
@@ -49,6 +50,7 @@ def latex_document(title: str, blocks: Iterable[Block], figure_names: Sequence[s
             rf"\hypersetup{{pdftitle={{{bookmark(title)}}}, pdfcreator={{{outline.SIGNATURE}}}}}",
             r"\begin{document}",
             rf"\reporttitle{{{typeset(title)}}}",
+            rf"\contents{{{' '.join(entries)}}}",
             "",
             body,
             "\\end{document}\n",
@@ -70,6 +72,7 @@ class _Writer:
                 text = rf"\texorpdfstring{{{typeset(title)}}}{{{bookmark(title)}}}"
                 heading = rf"\{_HEADINGS[min(depth, len(_HEADINGS) - 1)]}{{{text}}}"
                 room = 0 if not blocks else 10 if isinstance(blocks[0], Table | Checks | Section) else 5
+                heading += "" if depth else r"\label{part.\thesection}"
                 return f"\\keeplines{{{room}}}{heading}\n\n{self.blocks(blocks, depth + 1)}"
             case Paragraph(text):
                 return typeset(text)
@@ -101,7 +104,7 @@ class _Writer:
             else:
                 content = typeset(fact)
             lines.append(rf"\fact{{{label}}}{{{content}}}")
-        return "\n\\nopagebreak[2]".join(lines)
+        return "\n".join([r"\begin{together}", *lines, r"\end{together}"])
 
 
 def _letters(text: str) -> float:
@@ -125,18 +128,19 @@ def _extent(span: Span) -> tuple[float, float]:
 
 def _widths(rows: list[list[Text]]) -> tuple[str, list[float]]:
     """The largest font size at which no word is cut, and each column's width in points."""
-    least, most = [], []
+    least, whole = [], []
     for header, *cells in zip(*rows, strict=True):
         extents = [[_extent(span) for span in spans(cell)] for cell in (header, *cells)]
         least.append(0.5 + max((word for cell in extents for word, _ in cell), default=0))
-        header_width, *widths = (0.5 + sum(whole for _, whole in cell) for cell in extents)
-        most.append(max(least[-1], header_width / 2 + 3 if header_width > 20 else header_width, *widths))
+        header_width, *widths = (0.5 + sum(width for _, width in cell) for cell in extents)
+        whole.append([header_width / 2 + 3 if header_width > 20 else header_width, *widths])
     room = max(_TEXT_POINTS - _COLUMN_GAP_POINTS * (len(least) - 1), _TEXT_POINTS / 4)
-    comfortable = sum(max(a, min(b, 0.3 * b, 22)) for a, b in zip(least, most, strict=True))
+    comfortable = sum(max(a, min(0.3 * max(b), 22)) for a, b in zip(least, whole, strict=True))
     size = next(
         (size for size, digit in _DIGIT_POINTS.items() if comfortable * digit <= room), r"\scriptsize"
     )
-    widths = [_DIGIT_POINTS[size] * w for w in columns.share(least, most, room / _DIGIT_POINTS[size])]
+    shares = columns.share(least, list(zip(*whole, strict=True)), room / _DIGIT_POINTS[size])
+    widths = [_DIGIT_POINTS[size] * width for width in shares]
     return size, [width * min(1, room / sum(widths)) for width in widths]
 
 

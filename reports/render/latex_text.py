@@ -89,7 +89,7 @@ def escape(text: str) -> str:
     """Literal text. A word too long for a narrow column may break anywhere."""
     return " ".join(
         (r"\allowbreak{}" if len(word) > LONGEST_WORD else "").join(_characters(word))
-        for word in clean(text).split(" ")
+        for word in re.sub(r"(?<=\b[Ee]q\.) ", "\xa0", clean(text)).split(" ")
     )
 
 

@@ -31,8 +31,14 @@ def to_markdown(blocks: Iterable[Block]) -> str:
 
 
 def markdown_report(report: Report) -> str:
-    body = _Writer(outline.figure_names(report.figures)).blocks(outline.outline(report), 2)
-    return f"# {_text(report.title)}\n\n<!-- {outline.NOTICE} -->\n\n{body}\n"
+    sections, writer = outline.outline(report), _Writer(outline.figure_names(report.figures))
+    links = " · ".join(
+        f"[{_text(name)}](#section-{n})" for n, name in enumerate(outline.contents(sections), 1)
+    )
+    body = (
+        f'<a id="section-{n}"></a>\n\n{writer.block(section, 2)}' for n, section in enumerate(sections, 1)
+    )
+    return "\n\n".join([f"# {_text(report.title)}", f"<!-- {outline.NOTICE} -->", links, *body]) + "\n"
 
 
 class _Writer:

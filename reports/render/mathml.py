@@ -10,6 +10,8 @@ from avgen.reports.render.formulas import COMMANDS
 
 _BRACKETS = frozenset("()[]{}|‖/")
 _TALL = ("mfrac", "mtable", "msqrt")
+_BEFORE_A_SIGN = frozenset("=<>≤≥≈→([,")
+_UPRIGHT = frozenset("ΓΔΘΛΞΠΣΦΨΩ")
 _LARGE = frozenset("∑∏∫")
 
 
@@ -17,7 +19,12 @@ def tree(latex: str) -> Element | None:
     """The MathML of a formula that ``formulas.pieces`` gave, or ``None`` if the converter cannot read it."""
     latex = latex.replace(r"\begin{aligned}", r"\begin{array}{rl}").replace(r"\end{aligned}", r"\end{array}")
     latex = re.sub(r"\\arg\b", r"\\operatorname{arg}", latex.replace(r"\nolimits", " "))
-    # The converter prints a named brace after a size command as its source.
+    # The converter leaves a matrix's brackets small, and splits a double prime after a subscript.
+    for name, (left, right) in {"pmatrix": "()", "bmatrix": "[]"}.items():
+        latex = latex.replace(rf"\begin{{{name}}}", rf"\left{left}\begin{{matrix}}")
+        latex = latex.replace(rf"\end{{{name}}}", rf"\end{{matrix}}\right{right}")
+    latex = re.sub(r"(_(?:\{[^{}]*\}|[^\\{]))(?=')", r"\1{}", latex)
+    # It prints a named brace after a size command as its source.
     latex = re.sub(r"\\[bB]igg?[lrm]?(?=\\)", "", latex)
     # It also takes a script for part of the sized bracket before it.
     latex = re.sub(r"\\[bB]igg?r?[)\]|](?=[_^])", r"{\g<0>}", latex)
@@ -43,6 +50,12 @@ def _adjust(element: Element) -> None:
             and not (tall and "fence" in child.attrib)
         ):
             child.set("stretchy", "false")
+        if child.text == "~" and element.tag == "mrow":
+            child.tag, child.text = "mo", "∼"
+        if child.text == "−" and position and element[position - 1].text in _BEFORE_A_SIGN:
+            child.attrib.update(lspace="0", rspace="0")
+        if child.text in _UPRIGHT:
+            child.set("mathvariant", "normal")
         if child.text in ("/", "|", "∞"):
             child.attrib.update(lspace="0", rspace="0")
         if child.tag == "mtable" and child.find("mtr/mtd[@columnalign='right']") is not None:
@@ -65,6 +78,12 @@ def to_mathml(latex: str, *, display: bool) -> str | None:
         # A font's prime is raised already.
         if power[1].text in ("′", "″", "‴"):
             power.tag, power[1].tag = "mrow", "mi"
+    for operator in root.iter("mo"):
+        if operator.text == "*":
+            operator.text = "∗"
     if display:
         root.set("displaystyle", "true")
+        for limit in list(root.iter("msub")):
+            if limit[0].text == "lim":
+                limit.tag = "munder"
     return tostring(root, encoding="unicode", short_empty_elements=False)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from decimal import Decimal
 
 import tomli_w
 
@@ -34,6 +35,11 @@ _LONGEST_REASON = 600
 
 def outline(report: Report) -> list[Block]:
     return [Section("Verdicts", _verdicts(report)), *report.sections, *_reproduction(report)]
+
+
+def contents(blocks: Sequence[Block]) -> list[Text]:
+    """The titles of the top-level sections."""
+    return [block.title for block in blocks if isinstance(block, Section)]
 
 
 def overview(report: Report) -> list[Block]:
@@ -139,7 +145,7 @@ def facts(check: Check) -> list[tuple[str, Text | Equation]]:
 
 
 def _value(value: Number) -> Text:
-    if not value.digits or value.digits < 0:
+    if not value.digits or value.digits < 0 or not Decimal(value.value):
         return value
     return value, f" ({value.digits} {'digit' if value.digits == 1 else 'digits'})"
 

@@ -68,8 +68,8 @@ def _table(table: Table, width: int) -> list[str]:
     rows = [[plain(cell) for cell in row] for row in columns.grid(table)]
     cells = list(zip(*rows, strict=True))
     least = [max((len(word) for cell in column for word in cell.split()), default=1) for column in cells]
-    most = [max(1, *map(len, column)) for column in cells]
-    widths = [int(w) for w in columns.share(least, most, width - len(_GAP) * (len(cells) - 1))]
+    lengths = [[len(cell) for cell in row] for row in rows]
+    widths = [int(w) for w in columns.share(least, lengths, width - len(_GAP) * (len(cells) - 1))]
     aligns = [str.rjust if right else str.ljust for right in columns.flush_right(table)]
     rows = [rows[0], ["-" * w for w in widths], *rows[1:]] if any(rows[0]) else rows[1:]
     return [

@@ -56,6 +56,7 @@ def test_what_is_not_plain_maths_is_not_typeset(latex):
         (r"\frac{a + b}{2 c}", "(a + b)/(2c)"),
         (r"\frac{E(e^{-s})}{s (1 - h L(s))}", "E(e^(−s))/(s(1 − hL(s)))"),
         (r"\begin{pmatrix} a & b \\ c & d \end{pmatrix}", "(a, b; c, d)"),
+        (r"h_+''(0) \sim -1", "h₊″(0) ∼ −1"),
         (r"\tfrac{1}{2} x", "(1/2)x"),
         (r"-\frac{h}{h_+'(0)}", "−h/h₊′(0)"),
         (r"h \alpha''(h) e^{-\alpha t}", "hα″(h)e^(−αt)"),

@@ -6,13 +6,17 @@ from avgen.reports.text import Number
 def test_a_table_wraps_its_words_and_aligns_its_numbers():
     table = Table(["name", "n"], [["one two three four", Number("5")], ["five", Number("1000")]])
     assert to_text([table], width=16).splitlines() == [
-        "name          n",
-        "---------  ----",
-        "one two       5",
-        "three",
-        "four",
-        "five       1000",
+        "name           n",
+        "----------  ----",
+        "one two        5",
+        "three four",
+        "five        1000",
     ]
+
+
+def test_the_room_goes_to_the_column_that_saves_most_lines():
+    rows = [["one rare but long source", "x"], *[["short", "the usual long claim"]] * 5]
+    assert to_text([Table(["", ""], rows)], width=30).count("the usual long claim") == 5
 
 
 def test_a_number_is_never_cut():
