@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from avgen.sim.choice import Choice, Floats
-from avgen.sim.table import Table
+from avgen.sim.table import Table, floor_above
 from avgen.sim.tabulate import DEGREE, Intervals, tabulate
 from avgen.theory.model.balls import evaluate
 from avgen.theory.model.errors import InputError
@@ -140,7 +140,11 @@ class _Builder:
             own, values = dict(law.definitions), dict(law.values)
             parameters = tuple(float(evaluate(own[name], values)) for name in FAMILIES[law.family].parameters)
             return Native(
-                law.family, parameters, float(self.unit), self.count(lag), self.count(lag) + self.least
+                law.family,
+                parameters,
+                float(self.unit),
+                self.count(lag),
+                floor_above(self.count(lag), self.least),
             )
         table = tabulate(law)
         origin = table.origin / float(self.unit)
@@ -183,9 +187,9 @@ def _merged(branches: _Branches) -> _Branches:
 
 def sampler(law: Lifetime, unit: sp.Rational, native: bool = False) -> Sampler:
     """Draws of the law, counted in ``unit``; from tables alone, unless ``native``."""
-    # Most of gamma(shape=0.01, lag=7) would round to 7, and so end by time 7, which none of it does.
+    # One component's draw may be added to another's atom or lag, and must not vanish beside it.
     corners = [float(evaluate(time / unit)) for time in (*atoms(law), *_corners(law)) if time]
-    least = 2.0**-44 * min(corners, default=1e-290)
+    least = 2.0**-46 * min(corners) if corners and len(leaves(law)) > 1 else 1e-305
     weights, branches = zip(*_Builder(unit, least, native).branches(law, sp.S.Zero), strict=True)
     return Sampler(
         tuple(

@@ -6,7 +6,7 @@ its interval, and so is whatever fills no whole slot.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
@@ -19,6 +19,14 @@ SLOT_TOLERANCE = 8e-13
 
 _FIT = (1 + chebyshev.chebpts1(SLOT_DEGREE + 1)) / 2
 _TEST = (1 + chebyshev.chebpts2(SLOT_DEGREE + 2)) / 2
+
+
+def floor_above(origin: Any, least: float) -> Any:
+    """The shortest lifetime drawn from a density that starts at ``origin``: ``least`` and a few bits more.
+
+    Most of gamma(shape=0.01, lag=7) would otherwise round to 7, and so end by time 7, which none of it does.
+    """
+    return origin * (1 + 2.0**-49) + least
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +42,7 @@ class Parts:
 class Table:
     intervals: Intervals
     floor: Floats
-    """The least lifetime of each interval, which keeps rounding from turning a density into an atom."""
+    """The shortest lifetime of each interval."""
     slots: Floats
     """For each of the first slots, the lifetime as a polynomial on [0, 1), from the constant up."""
     rest: Parts
@@ -43,10 +51,9 @@ class Table:
 
     @classmethod
     def of(cls, intervals: Intervals, least: float) -> Self:
-        """``least`` is how far a continuous lifetime stays above the lower end of its range."""
-        floor = np.where(
-            np.signbit(intervals.scale) | (intervals.shape[:, 1] == 0), 0, intervals.origin + least
-        )
+        """``least`` is as in `floor_above`."""
+        rises = ~np.signbit(intervals.scale) & (intervals.shape[:, 1] != 0)
+        floor = np.where(rises, floor_above(intervals.origin, least), 0)
         whole, remainder = fill_slots(intervals.mass)
         step = 2 / (intervals.mass * SLOTS)
         interval = np.repeat(np.arange(len(whole)), whole)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,8 +24,11 @@ POOL = 4 * BLOCK
 FIELD = 27
 """What a fate changes is one number: offspring + 2^FIELD·(labelled cells gained) + 2^(2·FIELD). One addition
 then counts all three, and a block's sum cannot overflow."""
-ROW = 8
-CHANGE, OFFSPRING = WIDTH, WIDTH + 1
+OFFSPRING = (1 << FIELD) - 1
+"""The mask of the offspring in such a number."""
+CHANGE = WIDTH
+_ROW = 2 * WIDTH
+_LINE = 64
 
 
 class Choices(NamedTuple):
@@ -55,7 +58,7 @@ class Offspring(NamedTuple):
     shortcuts: NDArray[np.uint16]
     """By label and slot, where the fate's row starts; 0 if it has none."""
     rows: Integers
-    """In each, the sign bits of the offspring whose label is not the mother's, `CHANGE` and `OFFSPRING`."""
+    """In each, the sign bits of the offspring whose label is not the mother's, and at `CHANGE` the change."""
     choices: Choices
     offspring: Integers
     labelled: Integers
@@ -89,6 +92,14 @@ class Space(NamedTuple):
     """For each generation on the stack, where it starts and its number."""
 
 
+def _aligned(array: NDArray[Any]) -> NDArray[Any]:
+    """A copy that starts a cache line, so that no vector straddles two; numpy aligns to 16 bytes only."""
+    room = np.empty(array.nbytes + _LINE, np.uint8)
+    copy = room[-room.ctypes.data % _LINE :][: array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
 def _choices(choices: Sequence[Choice]) -> Choices:
     return Choices(
         np.concatenate([choice.slots for choice in choices]),
@@ -113,7 +124,10 @@ def law_arrays(sampler: Sampler) -> Law:
         )
     starts = np.cumsum([0, *map(len, sampler.branches)])
     return Law(
-        starts, np.array(slots), _choices([*choices, sampler.choice]), np.ascontiguousarray(np.vstack(parts))
+        starts,
+        _aligned(np.array(slots)),
+        _choices([*choices, sampler.choice]),
+        np.ascontiguousarray(np.vstack(parts)),
     )
 
 
@@ -122,33 +136,33 @@ def offspring_arrays(fates: Fates) -> Offspring:
     offspring, labelled, choices = fates.offspring, fates.labelled, _choices(fates.choices)
     changes = offspring + ((labelled - fates.mothers) << FIELD) + (1 << 2 * FIELD)
     small = np.flatnonzero(offspring <= WIDTH)
-    rows = np.zeros((1 + len(small), ROW), np.int64)
+    rows = np.zeros((1 + len(small), _ROW), np.int64)
     rows[1:, :WIDTH] = ((np.arange(WIDTH) < labelled[small, None]) ^ fates.mothers[small, None]) << 63
-    rows[1:, CHANGE], rows[1:, OFFSPRING] = changes[small], offspring[small]
+    rows[1:, CHANGE] = changes[small]
     starts = np.zeros(len(offspring), np.uint16)
-    starts[small] = ROW * np.arange(1, len(rows))
+    starts[small] = _ROW * np.arange(1, len(rows))
     shortcuts = starts[choices.slots] * (choices.slots != REST)
     most = max(int(offspring.max()), 1)
-    return Offspring(shortcuts, rows.ravel(), choices, offspring, labelled, changes, most)
+    return Offspring(shortcuts, _aligned(rows.ravel()), choices, offspring, labelled, changes, most)
 
 
 def workspace(rng: np.random.Generator, times: int, most_offspring: int, layers: int) -> Space:
     """Freshly seeded generators, and room for about this many generations on the stack."""
-    fate_words = np.empty(POOL // 4, np.uint64)
+    fate_words = _aligned(np.empty(POOL // 4, np.uint64))
     return Space(
-        lanes=rng.bit_generator.random_raw(3 * LANES + 1),
+        lanes=_aligned(rng.bit_generator.random_raw(3 * LANES + 1)),
         single=rng.bit_generator.random_raw(4),
-        words=np.empty(POOL, np.uint64),
-        waiting=np.empty(POOL, np.uint64),
-        phase=np.empty(POOL),
-        branches=np.empty(POOL, np.int64),
-        lifetimes=np.zeros(BLOCK + POOL + WIDTH),
+        words=_aligned(np.empty(POOL, np.uint64)),
+        waiting=_aligned(np.empty(POOL, np.uint64)),
+        phase=_aligned(np.empty(POOL)),
+        branches=_aligned(np.empty(POOL, np.int64)),
+        lifetimes=_aligned(np.zeros(BLOCK + POOL + WIDTH)),
         fate_words=fate_words,
         fate_slots=fate_words.view(np.uint16),
-        packings=PACKINGS,
-        ends=np.empty(BLOCK + WIDTH),
-        places=np.empty(BLOCK, np.uint32),
-        changes=np.empty(BLOCK, np.int64),
+        packings=_aligned(PACKINGS),
+        ends=_aligned(np.empty(BLOCK + WIDTH)),
+        places=_aligned(np.empty(BLOCK, np.uint32)),
+        changes=_aligned(np.empty(BLOCK, np.int64)),
         sums=np.zeros(times, np.int64),
         cells=np.empty(BLOCK * (most_offspring + layers)),
         layers=np.empty((layers, 2), np.int64),

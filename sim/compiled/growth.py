@@ -37,31 +37,37 @@ def _live(cells: Floats, size: int, lifetimes: Floats, horizon: float, space: Sp
 
 
 @inlined
+def _unpack(change: int) -> tuple[int, int, int]:
+    """The lives ended, the labelled cells gained and the offspring."""
+    ended = (change + (1 << (2 * FIELD - 1))) >> (2 * FIELD)
+    return ended, (change - (ended << (2 * FIELD))) >> FIELD, change & OFFSPRING
+
+
+@inlined
 def _divide(mothers: int, slots: NDArray[np.uint16], fates: Offspring, space: Space, top: int) -> int:
-    """Draw each mother's fate and stack her offspring; return the new top."""
+    """Draw each mother's fate and stack her offspring from ``top``; return the sum of the changes."""
     cells, ends, places, changes = space.cells, space.ends, space.places, space.changes
     for i in range(mothers):
         places[i] = _label(ends[i]) * SLOTS + (slots[i] & (SLOTS - 1))
+    total = 0
+    for i in range(mothers):
+        row = uint64(fates.shortcuts[places[i]])
+        changes[i] = change = fates.rows[row + uint64(CHANGE)]
+        beget(ends[i], fates.rows, row, cells, top + (total & OFFSPRING))
+        total += change
+    # The mothers whose slots have no short cut got row 0, which changes nothing.
     k = uint64(0)
-    while True:
-        while k < uint64(mothers):
-            row = uint64(fates.shortcuts[places[k]])
-            if not row:
-                break
-            beget(ends[k], fates.rows, row, cells, top)
-            top += fates.rows[row + uint64(OFFSPRING)]
-            changes[k] = fates.rows[row + uint64(CHANGE)]
+    for _ in range(mothers - _unpack(total)[0]):
+        while changes[k]:
             k += uint64(1)
-        if k == uint64(mothers):
-            return top
         fate, birth = np.int64(fates.choices.slots[places[k]]), abs(ends[k])
         if fate == REST:
             fate = choose_rest(fates.choices, _label(ends[k]), space.single)
         for rank in range(fates.offspring[fate]):
-            cells[uint64(top + rank)] = -birth if rank < fates.labelled[fate] else birth
-        top += fates.offspring[fate]
+            cells[uint64(top + (total & OFFSPRING) + rank)] = -birth if rank < fates.labelled[fate] else birth
         changes[k] = fates.changes[fate]
-        k += uint64(1)
+        total += changes[k]
+    return total
 
 
 @inlined
@@ -72,13 +78,6 @@ def _first_time(clock: Clock, place: Any, end: float) -> Any:
         middle = (low + high) >> uint64(1)
         low, high = (middle + uint64(1), high) if clock.times[middle] < abs(end) else (low, middle)
     return low
-
-
-@inlined
-def _unpack(change: int) -> tuple[int, int, int]:
-    """The lives ended, the labelled cells gained and the offspring."""
-    ended = (change + (1 << (2 * FIELD - 1))) >> (2 * FIELD)
-    return ended, (change - (ended << (2 * FIELD))) >> FIELD, change & ((1 << FIELD) - 1)
 
 
 @inlined
@@ -94,12 +93,6 @@ def _count(
     mothers: int, g: int, run: Any, clock: Clock, space: Space, totals: Integers, census: Integers
 ) -> None:
     ends, places, changes, sums = space.ends, space.places, space.changes, space.sums
-    if len(sums) == 1 and not len(census):
-        change = 0
-        for i in range(mothers):
-            change += changes[i]
-        _record(change, g, run, 0, totals)
-        return
     for i in range(mothers):
         places[i] = np.int32(abs(ends[i]) * clock.scale)
     if len(sums) < mothers and not len(census):
@@ -149,7 +142,7 @@ def grow(
                     break
                 layers[0, 0], layers[0, 1], depth = 0, generation, 1
             start, g = layers[depth - 1, 0], layers[depth - 1, 1]
-            # What stays behind is at least half a block. A whole block is 2^9 ends, too many for `FIELD`.
+            # At least half a block stays behind. A whole one, of 2^9 lives, would overflow a sum of changes.
             if top - start >= BLOCK:
                 start = top - min(BLOCK - WIDTH, (top - start) // 2)
             else:
@@ -176,9 +169,12 @@ def grow(
                 if slots_used + mothers > POOL:
                     fill_words(space.lanes, space.fate_words)
                     slots_used = 0
-                top = _divide(mothers, space.fate_slots[slots_used:], fates, space, start)
-                slots_used += mothers
-                _count(mothers, g, uint64(run), clock, space, totals, census)
+                change = _divide(mothers, space.fate_slots[slots_used:], fates, space, start)
+                top, slots_used = start + (change & OFFSPRING), slots_used + mothers
+                if len(clock.times) == 1 and not len(census):
+                    _record(change, g, uint64(run), 0, totals)
+                else:
+                    _count(mothers, g, uint64(run), clock, space, totals, census)
             if top > start:
                 layers[depth, 0], layers[depth, 1] = start, g + 1
                 born, depth = born + top - start, depth + 1

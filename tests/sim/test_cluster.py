@@ -1,0 +1,69 @@
+"""Dask, on a real cluster of processes that listen on loopback only."""
+
+import logging
+import os
+import signal
+import socket
+import sys
+
+import numpy as np
+import pytest
+
+import avgen
+from avgen.sim import workers
+
+distributed = pytest.importorskip("distributed")
+
+QUESTION = {"time": [100, 250], "runs": 100}
+
+
+def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(tmp_path):
+    local = avgen.simulate(**QUESTION)
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            local_directory=str(tmp_path),
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        victims = list(client.run(os.getpid).values())[:1]
+
+        def kill(_stage, done):
+            if done > 0.1 and victims:
+                os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+        remote = avgen.simulate(**QUESTION, client=client, progress=kill)
+        assert not victims
+        for name in ("Z", "Z_plus", "G"):
+            assert np.array_equal(getattr(remote, name), getattr(local, name))
+
+        small = {"lifetime": "weibull(shape=2, scale=9)", "time": 50, "engine": "numpy"}
+        by_address = avgen.simulate(**small, scheduler=cluster.scheduler_address)
+        assert by_address.to_json() == avgen.simulate(**small).to_json()
+
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(avgen.InputError, match="install the same"):
+            patch.setattr(workers, "versions", lambda: {"avgen": "0.0"})
+            avgen.simulate(time=1, client=client)
+    with pytest.raises(avgen.InputError, match="closed"):
+        avgen.simulate(time=1, client=client)
+
+
+def test_a_scheduler_that_does_not_answer_gets_a_clear_message(cli, monkeypatch):
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        for scheme in ("tcp", "nonsense"):
+            address = f"{scheme}://127.0.0.1:{silent.getsockname()[1]}"
+            status, out, err = cli("simulate", "--time", 1, "--scheduler", address)
+            assert (status, out) == (2, "") and f"no Dask scheduler answers at {address}" in err
+
+
+def test_without_dask_the_message_says_how_to_install_it(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    status, _, err = cli("simulate", "--time", 1, "--scheduler", "tcp://127.0.0.1:0")
+    assert status == 2 and "pip install" in err

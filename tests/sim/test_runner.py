@@ -1,0 +1,177 @@
+import json
+import math
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from avgen.sim import chunks, limits
+from avgen.sim.clock import Clock
+from avgen.sim.process import process_of
+from avgen.sim.runner import ENGINES, cells_per_run, simulate
+from avgen.theory.model.errors import InputError
+from avgen.theory.model.scenario import make_model
+
+PAPER = make_model()
+
+
+@pytest.fixture(autouse=True)
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(chunks, "_CELLS", 5000)
+
+
+def counts(sample):
+    return [part.tolist() for part in (sample.Z, sample.Z_plus, sample.G)], sample.cells
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    ("time", "runs"), [(60, 1000), (170, 2)], ids=["runs share chunks", "runs in shards"]
+)
+def test_the_seed_decides_the_result_and_the_workers_do_not(engine, time, runs):
+    def run(**options):
+        return counts(simulate(PAPER, [20, time], runs, progenitors=2, engine=engine, **options))
+
+    assert run(workers=1) == run(workers=3) != run(seed=1)
+
+
+def test_seeds_of_several_parts_are_all_different():
+    seeds = [1, (1, 0), (0, 1), 2**32, (1, 0, 0)]
+    assert len({str(counts(simulate(PAPER, [60], 20, seed=seed))) for seed in seeds}) == len(seeds)
+
+
+@pytest.mark.parametrize(
+    ("lifetime", "q", "time", "log_cells", "tolerance"),
+    [
+        # With exponential lifetimes, the mean number born is 1 + h(e^((h-1)t) - 1)/(h - 1).
+        ("exponential(mean=1)", 0.8, 20, 12 + math.log(1.6 / 0.6), 0.3),
+        ("exponential(mean=1)", 1, 600, 600 + math.log(2), 12),
+        ("exponential(mean=1)", 0.5, 1e9, math.log(1e9), 0.1),
+        ("exponential(mean=1)", 0.501, 5000, 10 + math.log(501), 0.5),
+        ("exponential(mean=1)", 0.4, 1e30, math.log(5), 0.05),
+        ("exponential(mean=1)", 0.499, 1e30, math.log(500), 0.1),
+        ("fixed(0.1)", 1, 3, 31 * math.log(2), 0.01),
+        ("exponential(mean=1)", 0.8, 0, 0, 0),
+    ],
+)
+def test_the_pilot_predicts_the_size(lifetime, q, time, log_cells, tolerance):
+    size = cells_per_run(make_model(lifetime, f"binary(q={q})"), time)
+    assert math.log(size) == pytest.approx(log_cells, abs=tolerance)
+
+
+def test_a_long_simulation_is_refused_with_its_size_and_the_way_out():
+    with pytest.raises(InputError, match=r"about [23]\.?\d?e14 cells, roughly \d+ days.*--max-cells"):
+        simulate(PAPER, [500], 1000)
+    with pytest.raises(InputError, match="--max-cells") as refusal:
+        simulate(PAPER, [60], 100, max_cells=100)
+    assert simulate(PAPER, [60], 100, max_cells=float(str(refusal.value).split()[-1])).cells > 100
+
+
+@pytest.mark.parametrize(("lifetime", "time"), [("fixed(1)", 1e30), ("gamma(shape=0.0001, scale=1)", 1)])
+def test_an_explosion_is_refused_whatever_the_limit(lifetime, time):
+    with pytest.raises(InputError, match="no --max-cells brings within reach"):
+        simulate(make_model(lifetime), [time], 1, max_cells=math.inf)
+
+
+def test_counts_that_would_fill_the_memory_are_refused(monkeypatch):
+    with pytest.raises(InputError, match="GB"):
+        simulate(PAPER, np.linspace(0, 1, 100), 10**10)
+    monkeypatch.setattr(limits, "_memory", lambda: 10**5)
+    simulate(PAPER, [60], 1000)
+    with pytest.raises(InputError, match="GB"):
+        simulate(PAPER, [60], 1000, generations=True)
+
+
+def test_a_power_tail_of_offspring_is_refused_once_its_end_could_matter(monkeypatch):
+    monkeypatch.setattr("avgen.sim.outcomes._MOST_ALIKE", 1000)
+    model = make_model(offspring="pgf(s + (1 - s)^1.5/2)", p=0)
+    assert simulate(model, [5], 10).Z.shape == (10, 1)
+    with pytest.raises(InputError, match="more than 1000 offspring"):
+        simulate(model, [5], 10**4)
+
+
+def test_without_numba_the_numpy_engine_runs(monkeypatch):
+    monkeypatch.setitem(sys.modules, "numba", None)
+    with pytest.warns(UserWarning, match="numpy engine"):
+        assert simulate(PAPER, [10], 1).engine == "numpy"
+    with pytest.raises(InputError, match="--engine numpy"):
+        simulate(PAPER, [10], 1, engine="numba")
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_an_endless_chunk_can_be_stopped(engine):
+    job = chunks.Job(process_of(PAPER), Clock.of(np.array([900.0])), 1, (0, 50), False, (0,), engine, 1, 1)
+    stop = np.zeros(1, np.int64)
+    simulate(PAPER, [1], 1, engine=engine)
+    worker = threading.Thread(target=chunks.run_chunk, args=(job, 0, stop), daemon=True)
+    worker.start()
+    worker.join(0.1)
+    assert worker.is_alive()
+    stop[0] = 1
+    worker.join(60)
+    assert not worker.is_alive()
+
+
+def saved(path, interrupt_at=2.0, **options):
+    """The sample, and the share of it that came from the checkpoint."""
+    shares = []
+
+    def progress(stage, done):
+        if not stage.startswith("compiling"):
+            shares.append(done)
+        if done >= interrupt_at:
+            raise KeyboardInterrupt
+
+    keys = {"model": PAPER, "times": [20, 60], "runs": 1024, "generations": True} | options
+    sample = simulate(**keys, checkpoint=path, progress=progress)
+    return (counts(sample), sample.by_generation.tolist()), shares[0]
+
+
+def test_an_interrupted_simulation_resumes_with_the_same_result(tmp_path):
+    whole, _ = saved(None)
+    with pytest.raises(KeyboardInterrupt):
+        saved(tmp_path / "part", interrupt_at=0.5)
+    assert saved(tmp_path / "part", workers=1) == (whole, 0.5)
+    assert saved(tmp_path / "part") == (whole, 1)
+
+
+def test_a_torn_or_damaged_checkpoint_loses_only_its_end(tmp_path):
+    path = tmp_path / "part"
+    whole, _ = saved(path)
+    content = path.read_bytes()
+    header = content.index(b"\n") + 1
+    flipped = content[:-99] + bytes([content[-99] ^ 1]) + content[-98:]
+    for damaged, share in [
+        *((content[:length], 0) for length in (0, 5, header - 1, header + 7, header + 99)),
+        (content[:-1], 7 / 8),
+        (flipped, 7 / 8),
+        (content + bytes(4096), 1),
+        (content + content[header:], 1),
+    ]:
+        path.write_bytes(damaged)
+        assert saved(path) == (whole, share)
+        assert saved(path)[1] == 1
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("model", make_model(p="0.02")), ("times", [21, 60]), ("runs", 1000), ("seed", 1), ("engine", "numpy")],
+)
+def test_a_checkpoint_of_another_simulation_is_refused_and_kept(tmp_path, key, value):
+    saved(path := tmp_path / "part")
+    content = path.read_bytes()
+    with pytest.raises(InputError, match=f"differs in its {key}"):
+        saved(path, **{key: value})
+    assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("my notes", "not a checkpoint"), (json.dumps({"avgen_checkpoint": 2}) + "\nmore", "has format 2")],
+)
+def test_other_files_are_not_overwritten(tmp_path, content, message):
+    (path := tmp_path / "part").write_text(content)
+    with pytest.raises(InputError, match=message):
+        saved(path)
+    assert path.read_text() == content
