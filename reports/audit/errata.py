@@ -36,7 +36,8 @@ def _more_accurate() -> Check:
     model, times = make_model(), [200.0, float(HORIZON)]
     found = curves(model, times).values
     truth, one = found["generation_mean"][1], found["estimator_mean"][1]
-    two = two_point(*(found["E[Z+]"] / found["E[Z]"]), *times, float(model.p))
+    earlier, later = found["E[Z+]"] / found["E[Z]"]
+    two = two_point(earlier, later, times[0], times[1], float(model.p))
     # Beyond this n the variance of eq. (1) is less than what eq. (2) adds to the squared bias.
     enough = found["estimator_variance"][1] / ((two - truth) ** 2 - (one - truth) ** 2)
     return erratum(
@@ -63,7 +64,7 @@ def _more_accurate() -> Check:
 
 def _convergence() -> Check:
     model, names = make_model(), ["estimator_rate", "generation_rate"]
-    estimated, true = map(float, map(constants(model, 15, names).values.get, names))
+    estimated, true = (float(constants(model, 15, names).values[name]) for name in names)
     found = curves(model, [250.0, 2500.0], names=["estimator_mean", "generation_mean"]).values
     early, late = found["estimator_mean"] - found["generation_mean"]
     return erratum(

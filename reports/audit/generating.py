@@ -25,7 +25,7 @@ def _row(point: np.ndarray, test: Comparison) -> list[Text]:
 def joint_law(setting: Setting) -> Section:
     model, runs = make_model(), setting.size(200_000, 2_000_000)
     sample = setting.bench.simulate("simulating the generating function", model, [_TIME], runs)
-    solved, squares = (joint_pgf(model, *(_POINTS**power).T, _TIME) for power in (1, 2))
+    solved, squares = (joint_pgf(model, _POINTS[:, 0] ** k, _POINTS[:, 1] ** k, _TIME) for k in (1, 2))
     tests = [
         compare_mean(
             s_g ** sample.G[:, 0] * s_z ** sample.Z[:, 0],

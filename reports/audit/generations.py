@@ -16,7 +16,7 @@ from avgen.reports.audit.verdicts import agree, holds, judged
 from avgen.reports.document import Check, Checks, Kind, Paragraph, Section, overall
 from avgen.reports.experiments.bench import linearised_generation
 from avgen.reports.notation import latex
-from avgen.reports.plot import Axis, Bars, Figure, Line, Panel, Points
+from avgen.reports.plot import Axis, Bars, Figure, Line, Mark, Panel, Points
 from avgen.reports.statistics import compare_mean
 from avgen.reports.text import Math, Number, rich
 from avgen.reports.verify.printed import PRINTED
@@ -136,7 +136,7 @@ def _figure(model: Model, counts: Floats) -> Figure:
     expected, (line, numbers) = mean_counts(model, _TIME).value, _line(model)
     shown = np.flatnonzero(expected > expected.max() / 1000)
     times = np.arange(2, _TIME + 1, 2.0)
-    marks = [
+    marks: list[Mark] = [
         Bars(shown, expected[shown], label="computed"),
         Points(shown, counts.mean(axis=0)[shown], label="simulated", style=0),
     ]

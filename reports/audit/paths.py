@@ -72,7 +72,8 @@ def _two_point(setting: Setting) -> Check:
     stage = "simulating cultures that are partly labelled"
     sample = setting.bench.simulate(stage, model, times, runs, progenitors=2, unlabelled=1)
     kept = sample.Z_plus[:, 1] > 0
-    estimates = two_point(*(sample.Z_plus[kept] / sample.Z[kept]).T, *times, float(model.p))
+    earlier, later = (sample.Z_plus[kept] / sample.Z[kept]).T
+    estimates = two_point(earlier, later, times[0], end, float(model.p))
     limit = _rate(model) * end
     verdict, estimate = covers(
         median(estimates)(setting.level()), limit, 3 * _MEDIAN_SLACK * limit, limit / 10

@@ -12,7 +12,7 @@ from avgen.numerics.estimators import one_point
 from avgen.reports.audit.setting import Setting
 from avgen.reports.audit.verdicts import covers, judged
 from avgen.reports.document import Check, Checks, Estimate, Paragraph, Section, overall
-from avgen.reports.plot import Axis, Figure, Line, Panel, Reference
+from avgen.reports.plot import Axis, Figure, Line, Mark, Panel, Reference
 from avgen.reports.statistics import compare_mean
 from avgen.reports.text import Math, Number, Text, rich
 from avgen.theory.model.lineage import Floats
@@ -104,7 +104,10 @@ def _figure(scores: dict[str, Scores]) -> Figure:
         ]
 
     axis = Axis(rich("progenitors, $n$"), log=True)
-    variances = [*lines(lambda z: np.mean(z**2)), Reference(y=1, style=0, label="Theorem 3")]
+    variances: list[Mark] = [
+        *lines(lambda z: float(np.mean(z**2))),
+        Reference(y=1, style=0, label="Theorem 3"),
+    ]
     panels = [
         Panel(variances, axis, Axis(rich(r"mean square error over $\sigma_n^2$"), low=0)),
         Panel(lines(_distance), axis, Axis("distance from the normal law", log=True)),

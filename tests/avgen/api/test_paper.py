@@ -4,7 +4,7 @@ from fnmatch import fnmatchcase
 import pytest
 
 import avgen
-from avgen.reports.audit import labels, progenitors, report
+from avgen.reports.audit import labels, report, trees
 from avgen.reports.audit.coverage import ITEMS
 from avgen.reports.audit.setting import Setting
 from avgen.reports.document import Kind, Report
@@ -51,7 +51,7 @@ def test_the_quick_audit(cli, tmp_path):
 def test_the_seed_alone_decides_the_bytes():
     def stored(seed, workers):
         setting = Setting(Bench(seed=seed, workers=workers), True, 2e-4)
-        return to_json(Report("", "", [labels.dye(setting), progenitors.theorem_three(setting)]))
+        return to_json(Report("", "", [trees.any_tree(setting), labels.dye(setting)]))
 
     assert stored(5, 1) == stored(5, 2) != stored(6, 1)
 
