@@ -53,7 +53,7 @@ def convergence_figure(evidence: Evidence, unit: str) -> list[Figure]:
         line = Line(times, np.where(shown, gap / scale, np.nan), label=Math(_RATIOS[name]))
         groups[bool(rungs[0].degree)] += [line] * bool(shown.any())
     axes = Axis("time", unit, log=True), Axis("relative distance from the limit", log=True)
-    titles = {True: rich("Ratios with $t$ below"), False: "Other ratios"}
+    titles = {True: rich("Ratios divided by $t$"), False: "Other ratios"}
     panels = [Panel(marks, *axes, titles[slow]) for slow, marks in groups.items() if marks]
     caption = rich(
         "The renewal equations' solutions against the limits. A ratio with $t$ in its denominator "

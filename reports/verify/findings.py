@@ -37,6 +37,8 @@ def symbolic(statement: Statement, evidence: Evidence) -> list[Finding]:
         text = "The paper has {paper} where the derivation gives {derived}."
         sides = {"paper": Math(latex(wrong.printed)), "derived": Math(latex(wrong.derived))}
         return [Finding(Verdict.FAIL, rich(text, **sides))]
+    if statement.name == "pgf":
+        return [Finding(Verdict.PASS, "Differentiating it gives the two equations in the paper's proof.")]
     # The Malthus equation defines α, so there is nothing to prove.
     return [Finding(Verdict.PASS, "The derived formula equals the paper's.")] * (
         bool(found) and statement.name != "alpha"
@@ -49,7 +51,9 @@ def numerical(statement: Statement, evidence: Evidence) -> list[Finding]:
         return [_solvers(name, evidence), *_defined(name, evidence)]
     if name in ("h_plus", "closed"):
         moments = {symbol.name: formula for symbol, formula in evidence.derived.label.moments.items()}
-        return [_all_agree(moments if name == "h_plus" else evidence.derived.closed, evidence)]
+        if name == "h_plus":
+            return [_all_agree(moments, "moments and derivatives derived from the label's pgf", evidence)]
+        return [_all_agree(evidence.derived.closed, "formulas with this model's laws put in", evidence)]
     if name == "pgf":
         return []
     if name == "h_min":
@@ -128,12 +132,10 @@ def _worst(results: Sequence[tuple[Agreement, Value | None]]) -> Finding:
     if any(agreement.verdict is Verdict.INCONCLUSIVE for agreement, _ in results):
         return Finding(Verdict.INCONCLUSIVE, "The numerics reached too few digits to test the formula.")
     digits = min(agreement.digits for agreement, _ in results)
-    return Finding(
-        Verdict.PASS, f"The formula matches the numerics, which do not use it, to {digits} digits."
-    )
+    return Finding(Verdict.PASS, f"The formula holds numerically to {digits} digits.")
 
 
-def _all_agree(formulas: Mapping[str, sp.Expr], evidence: Evidence) -> Finding:
+def _all_agree(formulas: Mapping[str, sp.Expr], what: str, evidence: Evidence) -> Finding:
     """Formulas that may or may not have a value in this model; those that have one must be right."""
     results = {name: _evaluated(formula, name, evidence) for name, formula in formulas.items()}
     decided = {
@@ -145,9 +147,7 @@ def _all_agree(formulas: Mapping[str, sp.Expr], evidence: Evidence) -> Finding:
     if not decided:
         return _worst([(UNDECIDED, None)])
     digits = min(agreement.digits for agreement, _ in decided.values())
-    return Finding(
-        Verdict.PASS, f"{len(decided)} derived formulas match the numerics to {digits} digits or more."
-    )
+    return Finding(Verdict.PASS, f"The {len(decided)} {what} hold numerically to {digits} digits.")
 
 
 def _reached(limit: str | None, evidence: Evidence) -> list[Finding]:
@@ -160,7 +160,8 @@ def _reached(limit: str | None, evidence: Evidence) -> list[Finding]:
     horizon = rounded(reading.horizon)
     if verdict is Verdict.PASS:
         gap = max(abs(reading.value - target), reading.error, 1e-15 * scale)
-        text = "The renewal equations reach this limit to {digits} digits by $t$ = {horizon}."
+        reach = r"give $E(Z)$ the growth rate $\alpha$" if limit == "alpha" else "reach this limit"
+        text = f"The renewal equations {reach} to {{digits}} digits by $t$ = {{horizon}}."
         return [Finding(verdict, rich(text, digits=str(int(math.log10(scale / gap))), horizon=horizon))]
     if not math.isfinite(reading.value):
         return [Finding(verdict, "The renewal equations could not be solved far enough to show the limit.")]

@@ -130,7 +130,8 @@ def plan(
     exact = _UNDRAWN / (process_of(model, native=True).neglected or 1e-300)
 
     def stage(at: float, cost: float, bought: float, decisive: bool) -> Stage:
-        return Stage(float(at), max(int(min(runs or bought, exact / (cost - _OVERHEAD))), 1), decisive)
+        chosen = runs or float(f"{bought:.2g}")
+        return Stage(float(at), max(int(min(chosen, exact / (cost - _OVERHEAD))), 1), decisive)
 
     stages = [stage(survey.times[place], survey.cost[place], cells / survey.cost[place], True)]
 

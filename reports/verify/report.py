@@ -10,7 +10,7 @@ from avgen.reports.claims import check_claims, parse_claims
 from avgen.reports.derivations import derivation_sections
 from avgen.reports.document import Block, Check, Checks, Paragraph, Report, Section
 from avgen.reports.statistics import FALSE_ALARMS, RESOLUTION
-from avgen.reports.text import Code, Number, Text, rich, spans
+from avgen.reports.text import Code, Number, Span, Text, rich, spans
 from avgen.reports.verify import figures, tables
 from avgen.reports.verify.evidence import Evidence, Progress, gather
 from avgen.reports.verify.findings import shown_value
@@ -65,7 +65,9 @@ def verification(
     tell("judging", 0.9)
     tests = [monte_carlo(each, tested(k), level) for k, each in enumerate(evidence)]
     checks = [judge(each, tests[k], labelled_only=k > 0) for k, each in enumerate(evidence)]
-    own = [check for model in models for check in check_claims(scenario, model)] if scenario.claims else []
+    if scenario.claims:
+        tell("checking your claims", 0.9)
+    own = [check for model in models for check in check_claims(scenario, model)]
     paths = figures.draw_paths(evidence[0], (scenario.seed, len(models)), **how)
     labels = [model.label.text for model in models]
     drawn = [
@@ -85,7 +87,7 @@ def verification(
     ]
     return Report(
         scenario.title or TITLE,
-        _summary(scenario, evidence[0], alarm),
+        (*spans(_summary(scenario, evidence[0], alarm)), *_answer(evidence)),
         sections,
         scenario=scenario.keys(),
         command="avgen verify scenario.toml" + " --engine numpy" * (paths.sample.engine == "numpy"),
@@ -127,6 +129,23 @@ def _summary(scenario: Scenario, evidence: Evidence, alarm: float) -> Text:
     )
 
 
+def _answer(evidence: Sequence[Evidence]) -> tuple[Span, ...]:
+    """The average generation beside its estimate, where the paper's estimator applies."""
+    values, holds = evidence[0].values, evidence[0].limiting.hypotheses
+    needed = {"generation_mean", "estimator_mean", "estimator_factor"}
+    if len(evidence) > 1 or not holds["one-way"].holds or not needed <= values.keys():
+        return ()
+    mean, plain, factor = (values[name] for name in ("generation_mean", "estimator_mean", "estimator_factor"))
+    digits = min(4, *(value.digits for value in (mean, plain, factor)))
+    text = rich(
+        " At the scenario's time, many progenitors have the average generation {mean}, and the estimator "
+        "gives {estimate}.",
+        mean=Number.of(mean.number, digits),
+        estimate=Number.of(plain.number * factor.number, digits),
+    )
+    return text if digits else ()
+
+
 def _notes(evidence: Sequence[Evidence]) -> list[Block]:
     notes = [note for each in evidence for note in (*each.limiting.notes, *each.precise.at_time.notes)]
     given = (
@@ -145,13 +164,15 @@ def _claims(checks: Sequence[Mapping[Statement, Check]], labels: Sequence[str]) 
     blocks: list[Block] = [
         Paragraph(
             rich(
-                r"$Z$ counts the living cells of one labelled newborn progenitor, $Z^+$ the labelled ones, "
-                r"and $G$ the sum of their generations; $F *$ is convolution with the lifetime law. The "
-                r"paper's formula is evaluated with the numerical values of its ingredients. A limit is "
-                r"never tested against a simulation: the simulation tests the numerics at finite times, and "
-                r"the numerics are followed to the limit. So Theorem 1 and Proposition 2 are tested on "
-                r"means, and Theorem 3 on its linearised statistics; `avgen paper` tests single paths, "
-                r"normality and the $1/n$ law."
+                r"$Z$ counts the living cells of one labelled newborn progenitor, $Z^+$ the labelled "
+                r"ones, and $G$ the sum of their generations. $F *$ is convolution with the lifetime law, "
+                r"and $\alpha_+ = \alpha(h_+(p))$. Theorem 3's means and variances are marked $G$ for the "
+                r"average generation and $+$ for the estimator. A formula holds numerically if, given the "
+                r"values of its ingredients, it gives the value that the solver found by its own route. A "
+                r"limit is never tested against a simulation: the simulation tests the numerics at finite "
+                r"times, and the numerics are followed to the limit. So Theorem 1 and Proposition 2 are "
+                r"tested on means, and Theorem 3 on its linearised statistics; `avgen paper` tests single "
+                r"paths, normality and the $1/n$ law."
             )
         )
     ]

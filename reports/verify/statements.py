@@ -94,7 +94,7 @@ THEOREM_1 = (
     Statement(
         "thm1.taylor",
         "Theorem 1, eq. (7)",
-        "Its expansion in $p$",
+        "That rate to order $p^2$",
         "taylor_2",
         r"\alpha(h_+(p)) - \alpha(h)",
         _ONE_WAY,
@@ -103,7 +103,7 @@ THEOREM_1 = (
     Statement(
         "thm1.slope",
         "Theorem 1, eq. (8)",
-        r"Its slope at $p = 0$",
+        r"That rate's slope at $p = 0$",
         "fraction_slope",
         _SLOPE,
         _ONE_WAY,
@@ -201,7 +201,7 @@ PROPOSITION_2 = (
     Statement(
         "prop2.identity",
         "Proposition 2",
-        "The estimator is consistent",
+        r"The estimator grows at rate $h\alpha'$",
         "estimated_rate",
         _SLOPE,
         (*_REGULAR, "losing", "one-way", "smooth", "sloped", "surviving"),
@@ -251,7 +251,7 @@ NEW = (
     Statement(
         "new.closed_forms",
         _BEYOND,
-        "This model's own formulas",
+        "The formulas for this model",
         "closed",
         "",
         (),

@@ -46,6 +46,7 @@ def test_mixed_moments_equal_those_of_every_possible_tree():
         assert pair.moment(*[(-2, 1)] * 4)[-1] == pytest.approx(chance @ (b - 2 * a) ** 4)
 
 
+@np.errstate(invalid="ignore")
 def test_moments_that_diverge_are_not_finite():
     offspring = "pgf(1 - 1.2*(1-s) + 0.75*(1-s)^2 - 0.25*(1-s)^2.5)"
     found = grid_moments(make_model("exponential(mean=1)", offspring), 0.1, 10).generations

@@ -80,9 +80,9 @@ def test_infinite_variance_leaves_the_first_moments_to_the_numerics():
 
 def test_a_multi_site_label_tests_the_second_derivative_of_h_plus():
     one, many = (
-        checked(label=label, p="0.05")["thm1.taylor"] for label in ("at-birth", "multi-site(sites=4)")
+        checked(label=label, p="0.05")["thm1.taylor"] for label in ("at-birth", "multi-site(sites=3)")
     )
     assert one.verdict is many.verdict is Verdict.PASS
-    # h₊'(0) is four times as large, and h₊''(0) = 12 h adds 6 h α', with α = 2 (h^¼ - 1).
-    bend = 6 * 1.6 * 1.6**-0.75 / 2
-    assert float(many.value.value) == pytest.approx(16 * float(one.value.value) + bend, rel=1e-6)
+    # h₊'(0) is three times as large, and h₊''(0) = 6 h adds 3 h α', with α = 2 (h^¼ - 1).
+    bend = 3 * 1.6 * 1.6**-0.75 / 2
+    assert float(many.value.value) == pytest.approx(9 * float(one.value.value) + bend, rel=1e-6)

@@ -1,9 +1,9 @@
 """The quick part of benchmarks/faults.py and benchmarks/false_alarms.py."""
 
-from importlib import import_module
-from pathlib import Path
-
 import pytest
+from false_alarms import SCENARIOS, calibrate
+from faults import failures
+from planting import FAULTS, MISPRINTS
 
 import avgen
 from avgen.reports.text import Verdict
@@ -11,20 +11,14 @@ from avgen.reports.text import Verdict
 QUICK = {"effort": 0.02}
 
 
-@pytest.fixture
-def benchmark(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[3] / "benchmarks")
-    return import_module
-
-
-def fault(benchmark, name):
-    (found,) = (fault for fault in benchmark("planting").FAULTS if fault.name == name)
+def fault(name):
+    (found,) = (fault for fault in FAULTS if fault.name == name)
     return found
 
 
-def test_every_misprint_is_refuted(benchmark):
-    for misprint in benchmark("planting").MISPRINTS:
-        assert benchmark("faults").failures(misprint, **QUICK), misprint.name
+def test_every_misprint_is_refuted():
+    for misprint in MISPRINTS:
+        assert failures(misprint, **QUICK), misprint.name
 
 
 @pytest.mark.parametrize(
@@ -39,13 +33,13 @@ def test_every_misprint_is_refuted(benchmark):
         ("extinct runs dropped", "moment.Z", "simulated"),
     ],
 )
-def test_a_fault_in_one_witness_is_seen_by_another(benchmark, name, id, witness):
-    failed = {check.id: check for check in benchmark("faults").failures(fault(benchmark, name), **QUICK)}
+def test_a_fault_in_one_witness_is_seen_by_another(name, id, witness):
+    failed = {check.id: check for check in failures(fault(name), **QUICK)}
     assert getattr(failed[id], witness) is Verdict.FAIL
 
 
-def test_a_planted_fault_fails_a_whole_run_and_its_row_gives_the_correction(benchmark):
-    with fault(benchmark, "kappa: h dropped").plant():
+def test_a_planted_fault_fails_a_whole_run_and_its_row_gives_the_correction():
+    with fault("kappa: h dropped").plant():
         report = avgen.verify(time=30, runs=100, digits=8)
     (check,) = (check for check in report.checks if check.verdict is Verdict.FAIL)
     assert (report.exit_status, check.id) == (1, "thm2.kappa")
@@ -56,8 +50,7 @@ def test_a_planted_fault_fails_a_whole_run_and_its_row_gives_the_correction(benc
     ("name", "powerless"),
     [("rare delabeling, p = 1e-5", "estimator_mean"), ("rare broods of 100", "E[Z^2]")],
 )
-def test_without_power_a_true_claim_neither_passes_nor_fails(benchmark, name, powerless):
-    module = benchmark("false_alarms")
-    found = module.calibrate(40, **module.SCENARIOS[name])
+def test_without_power_a_true_claim_neither_passes_nor_fails(name, powerless):
+    found = calibrate(40, **SCENARIOS[name])
     assert found.reports == {Verdict.INCONCLUSIVE: 40}
     assert not found.passes[powerless]
