@@ -88,8 +88,8 @@ def _limits(model: Model, digits: int, labelled: bool) -> Results:
     transform, h = Transform(model.lifetime, digits), offspring_mean(model, digits)
     try:
         alpha = root(transform, h)
-    except NoRoot as reason:
-        return dict.fromkeys(NAMES + FURTHER, f"there is no Malthus parameter: {reason}")
+    except NoRoot as lack:
+        return dict.fromkeys(NAMES + FURTHER, f"there is no Malthus parameter: {lack}")
     if not alpha.is_finite():
         return dict.fromkeys(NAMES + FURTHER, alpha)
     results = _first_moments(transform, h, alpha)
@@ -188,8 +188,8 @@ def _labelled(model: Model, transform: Transform, alpha: arb, kappa: arb | str) 
     h_plus = offspring_mean(model, digits, labelled=True)
     try:
         alpha_plus = root(transform, h_plus, start=alpha if alpha != 0 else None)
-    except NoRoot as reason:
-        return dict.fromkeys(_LABELLED, f"the labelled cells have no Malthus parameter at h₊: {reason}")
+    except NoRoot as lack:
+        return dict.fromkeys(_LABELLED, f"the labelled cells have no Malthus parameter at h₊: {lack}")
     variance: arb | str = kappa
     if not isinstance(kappa, str) and not h_plus > 1:
         variance = "it needs h₊ > 1: otherwise the labelled cells die out, and the variance grows for ever"

@@ -145,7 +145,7 @@ def _branching(model: Model) -> Branching:
 
 
 def _undefined(model: Model, offspring: Branching, names: Sequence[str]) -> dict[str, str]:
-    reasons = {}
+    reasons: dict[str, str] = {}
     if np.isinf(float(offspring.v)):
         second = ["E[Z^2]", "E[GZ]", "E[G^2]", "E[Z+Z]", "generation_variance", "estimator_variance"]
         if offspring.unlabelled.x or np.isinf(float(offspring.labelled.xx)):
@@ -174,7 +174,8 @@ def _solve(
         solution = recur(law, float(step), system, padded) if step else None
         return _Run(system, solution or collocate(law, system, padded, goal, work), padded / law.median)
 
-    local, notes = min(max(tolerance / 100, 1e-13), 1e-5), []
+    local = min(max(tolerance / 100, 1e-13), 1e-5)
+    notes: list[str] = []
     if not twice:
         only = solve(local, 3 * _WORK)
         return only, only, notes

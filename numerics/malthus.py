@@ -89,7 +89,8 @@ def _first_guess(transform: Transform, h: arb, low: arb) -> arb:
     if tail(transform.law).finite_moments(2) < 2 and tail(transform.law).rate == 0:
         s = arb(1)
         while (halved := rough(s, 1)[0]) < 0.1 or halved > 0.9:
-            s = (s * (arb(0.5).log() / halved.mid().log()).min(1000).max(0.001)).mid()
+            # -log L is concave, so scaling s in proportion never overshoots.
+            s = (s * arb(0.5).log() / halved.mid().min(0.999).max(1e-300).log()).mid()
     series = rough(s, 2 if low.is_finite() else 3)
     guess = _within_reach((-h.log() * series[0] / series[1]).mid(), series, low)
     return guess if guess > low else low / 2
@@ -154,7 +155,7 @@ def _h_plus_series(model: Model, terms: int) -> list[arb]:
     """The Taylor coefficients of h₊(p) at 0, as far as they exist."""
     with precision(ctx.prec, terms):
         try:
-            h_plus = ball_function(model.label.pgf.diff(X), [P], model.values | {X: 1, Y: 1})
+            h_plus = ball_function(model.label.pgf.diff(X).xreplace({X: 1, Y: 1}), [P], model.values)
             series = h_plus(arb_series([0, 1])) + arb_series([])
         except (ValueError, ZeroDivisionError):
             return []

@@ -104,7 +104,7 @@ def _axes(over: object, scenario: Scenario) -> dict[str, list[float]]:
             "--over takes one parameter or two, each as NAME or NAME=VALUES, such as p=1e-4:0.1:log"
         )
     known = ["time", "h", *scenario.model.parameters]
-    axes = {}
+    axes: dict[str, list[float]] = {}
     for text in given:
         name, equals, listed = (part.strip() for part in text.partition("="))
         values = over[text] if isinstance(over, Mapping) else listed if equals else None
@@ -208,7 +208,8 @@ def _row(at: dict[str, float], known: Mapping[str, tuple[float, float]], factor:
         share = bias[0] / generation[0]
         relative = (share, 2 * (bias[1] + abs(share) * generation[1]) / generation[0])
     rmse = (math.hypot(bias[0], sd[0]), bias[1] + sd[1])
-    pairs = (generation, estimate, bias, relative, sd, rmse, root(pair("generation_variance", 1 / count)))
+    spread = root(pair("generation_variance", 1 / count))
+    pairs = np.array((generation, estimate, bias, relative, sd, rmse, spread))
     finite = {name: pair for name, pair in zip(COLUMNS, pairs, strict=True) if math.isfinite(sum(pair))}
     values = {name: float(finite[name][0]) if name in finite else None for name in COLUMNS}
     return Row(at, **values, errors={name: float(pair[1]) for name, pair in finite.items()})

@@ -87,10 +87,11 @@ class _Solver:
     def accept(self, right: float, offspring: Floats, latest: Floats) -> None:
         self.edges = np.concatenate((self.edges, [right]))
         self.history = np.concatenate((self.history, (offspring @ self.law.basis.to_series).T[None]))
-        old = self.edges[1:].searchsorted(right - self.law.edges[-1] * (1 + 1e-9))
+        old = int(self.edges[1:].searchsorted(right - self.law.edges[-1] * (1 + 1e-9)))
         if self.goal.h > 1 and len(self.history) > 8:
             # A growing population forgets its past, however heavy the tail.
-            old = max(old, np.argmin((np.abs(self.history[:, 0]) < 1e-18 * np.abs(latest)).all(axis=1)))
+            forgotten = (np.abs(self.history[:, 0]) < 1e-18 * np.abs(latest)).all(axis=1)
+            old = max(old, int(forgotten.argmin()))
         self.edges, self.history = self.edges[old:], self.history[old:]
         if (factors := self.system.rescale(latest)) is not None:
             self.history *= factors

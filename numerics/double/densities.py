@@ -93,7 +93,9 @@ def _piece_source(piece: Piece) -> Source:
             upper, (high - right)[:, None] + widths * (1 - shares), (left - low)[:, None] + widths * shares
         )
         with precision(_BITS):
-            values = [float(function(arb(x), side)) for x, side in zip(offsets.flat, upper.flat, strict=True)]
+            values = [
+                float(function(arb(x), bool(up))) for x, up in zip(offsets.flat, upper.flat, strict=True)
+            ]
         return np.reshape(values, offsets.shape)
 
     @cache
@@ -128,7 +130,7 @@ def _matrices(order: int) -> tuple[Floats, Floats, Floats]:
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, order - 1)).T
     integrals = chebyshev.chebint(np.eye(order), lbnd=-1)
     to_drops = chebyshev.chebval(2 * basis(order).shares - 1, integrals)
-    return np.append((1 + nodes) / 2, (1e-14, 1 - 1e-14)), to_series, to_drops
+    return np.append((1 + nodes) / 2, (1e-14, 1 - 1e-14)), to_series.astype(float), to_drops.astype(float)
 
 
 def _first_edges(source: Source, end: float, lag: float) -> Floats:

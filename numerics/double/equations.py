@@ -160,4 +160,4 @@ def _implicit(matrix: Floats, kernel: Floats, known: Floats) -> Floats:
     if len(matrix) > 1 and matrix[1, 0]:
         # One of the pair may be 1/p times the other; a step of refinement gives each its own precision.
         solution += np.linalg.solve(operator, known.ravel() - operator @ solution)
-    return solution.reshape(known.shape)
+    return np.asarray(solution, dtype=float).reshape(known.shape)

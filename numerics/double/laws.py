@@ -77,7 +77,9 @@ def _continuous(law: Density | DoubleDensity, lag: float, goal: Goal) -> Surviva
     )
 
 
-def _from_values(edges: Floats, values: Floats, atoms: tuple[Floats, Floats]) -> tuple[Floats, ...]:
+def _from_values(
+    edges: Floats, values: Floats, atoms: tuple[Floats, Floats]
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """A law's first five fields from S at each panel's nodes, made to jump at the atoms and nowhere else."""
     times, masses = atoms
     if len(times) > _MOST_ATOMS:
@@ -88,7 +90,7 @@ def _from_values(edges: Floats, values: Floats, atoms: tuple[Floats, Floats]) ->
     values[0, 0] = 1
     values[:-1, -1] = values[1:, 0] + jumps[1:-1]
     drops = (values[:, :1] - values) @ basis(values.shape[1]).to_series
-    return edges, values[:, 0], drops, edges[jumps > 0], jumps[jumps > 0]
+    return edges, values[:, 0], drops, edges[jumps > 0], jumps[jumps > 0].astype(float)
 
 
 def _mixture(weights: list[float], parts: list[Survival], goal: Goal) -> Survival:

@@ -45,7 +45,8 @@ def basis(order: int) -> Basis:
     nodes = chebyshev.chebpts2(order)
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, order - 1)).T
     derivative = np.pad(chebyshev.chebder(np.eye(order), axis=1), ((0, 0), (0, 1)))
-    return Basis(order, (1 + nodes) / 2, to_series, derivative, *legendre.leggauss(order // 2 + 3))
+    gauss = legendre.leggauss(order // 2 + 3)
+    return Basis(order, (1 + nodes) / 2, to_series.astype(float), derivative.astype(float), *gauss)
 
 
 def order_for(tolerance: float) -> int:

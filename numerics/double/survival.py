@@ -106,4 +106,4 @@ class Survival:
             slots = np.append(slots, row * count + other)
         cells = (slots[:, None] * rule.order + np.arange(rule.order)).ravel()
         weights = np.bincount(cells, terms.ravel(), len(times) * count * rule.order)
-        return weights.reshape(len(times), count, rule.order), len(slots)
+        return weights.astype(float, copy=False).reshape(len(times), count, rule.order), len(slots)

@@ -202,6 +202,14 @@ def test_a_critical_heavy_tail_has_as_many_constants_as_moments(shape, names):
         assert float(values["generation_rate"]) == pytest.approx(float(mpmath.sinc(mpmath.pi / shape) / 2))
 
 
+def test_an_infinite_mean_in_a_tiny_unit():
+    alphas = [
+        float(constants(make_model(f"log_logistic(shape=0.5, scale={scale})"), 12, ["alpha"]).values["alpha"])
+        for scale in (1, 1e-18)
+    ]
+    assert alphas[1] == pytest.approx(1e18 * alphas[0], rel=1e-11)
+
+
 def test_a_fixed_lifetime_is_a_galton_watson_process():
     values = constants(make_model("fixed(10)")).values
     assert float(values["kappa"]) == pytest.approx(1.6 / (1.6**2 - 1.6), rel=1e-14)
