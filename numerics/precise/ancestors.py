@@ -8,10 +8,13 @@ with the label's own growth factor in place of h.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import mpmath
 from flint import arb
 
 from avgen.numerics.branching import Branching, Brood
+from avgen.theory.model.balls import to_mpf
 
 Measures = Sequence[arb]
 
@@ -62,6 +65,11 @@ class Ancestry:
             h, finite(counts.v), decay.mid(), share.mid(), pairs(counts.labelled), pairs(counts.unlabelled)
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Balls cannot be pickled.
+        numbers = (self.h, self.v, self.decay, self.share, *self.labelled, *self.unlabelled)
+        return _ancestry, tuple(map(to_mpf, numbers))
+
     def first(self, ended: Measures) -> tuple[arb, arb, arb, arb]:
         """From the measures of [0, t]: E Z, E G, and E Z⁺ for a labelled and for an unlabelled progenitor."""
         cells, fading = 1 + (self.h - 1) * ended[0], 1 + (self.decay - 1) * ended[3]
@@ -90,3 +98,8 @@ class Ancestry:
         squares = g + self.h * self.h * (2 * ended[1] + (self.h - 1) * ended[2])
         alone = (z, g, squares, plus, plus)
         return [m.mid() for m in (z, g, plus, *(a + b for a, b in zip(alone, integrals, strict=True)))]
+
+
+def _ancestry(*numbers: mpmath.mpf) -> Ancestry:
+    h, v, decay, share, *broods = map(arb, numbers)
+    return Ancestry(h, v, decay, share, tuple(broods[:3]), tuple(broods[3:]))

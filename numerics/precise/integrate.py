@@ -1,6 +1,7 @@
 """Integrate several functions at once between two kinks, where they may be singular."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 from flint import arb, ctx
@@ -37,8 +38,13 @@ def across(
     function: Integrand, length: arb, digits: float, allowed: Sequence[arb], slack: float = 1
 ) -> np.ndarray | None:
     """The integrals by Gauss's rule, if two orders agree to ``slack`` times the allowed errors."""
-    rough, fine = (by_gauss(function, length, int(share * digits) + 4) for share in (0.5, 0.7))
-    return fine if _small(fine - rough, allowed, slack) else None
+    rules = (by_gauss(function, length, int(share * digits) + 4) for share in (0.3, 0.47, 0.7))
+    for rough, fine in pairwise(rules):
+        if _small(fine - rough, allowed, slack):
+            return fine
+        if not _small(fine - rough, allowed, slack * 10 ** (digits / 2.5)):
+            break
+    return None
 
 
 def integrate(

@@ -6,23 +6,28 @@ It needs no grid, so a lag and a time may be any numbers, and a density may be s
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from functools import partial
+from itertools import count, pairwise
 
+import mpmath
 import numpy as np
 import sympy as sp
 from flint import arb
 
 from avgen.numerics.precise.ancestors import Ancestry, OutOfReach, Target, agreement
+from avgen.numerics.precise.beside import beside
 from avgen.numerics.precise.integrate import Integrand, across, by_gauss, integrate
 from avgen.numerics.precise.measures import Budget, Inverted
 from avgen.numerics.precise.shape import as_ball, end_power, fraction, is_whole, pieces
-from avgen.theory.model.balls import bits_for, precision
+from avgen.theory.model.balls import bits_for, precision, to_mpf
 from avgen.theory.model.lifetimes import Lifetime
 
 _MOST_DIGITS = 300
-_WORK = 1e8
+_WORK = 1.5e8
 """The budget for 30 digits."""
+_WORTH_A_PROCESS = 3e6
 _PILOTS = (5.0, 8.0)
 _ROUGH = 12
 """A kink where the measures start like a higher power than this may be smooth enough to integrate across."""
@@ -75,7 +80,8 @@ def _solve(measures: Inverted, digits: float) -> list[arb]:
     if measures.continuous:
         integral = _Integral(measures, running)
         sizes = ancestry.moments(final, total + integral.size())[3:]
-        total = total + integral.over(integral.kinks, digits, [abs(x) * arb(10) ** -digits for x in sizes])
+        allowed = [abs(size) * arb(10) ** -digits / len(integral.kinks) for size in sizes]
+        total = total + integral.over(integral.kinks, digits, allowed)
     return ancestry.moments(final, total)
 
 
@@ -87,28 +93,48 @@ def _check_continuable(law: Lifetime, time: Fraction) -> None:
                 raise OutOfReach("the density is not analytic at the right end of a piece")
 
 
+@dataclass(frozen=True)
+class _Problem:
+    law: Lifetime
+    ancestry: Ancestry
+    time: Fraction
+    guard: int
+
+    def run(self, digits: float, loss: float, work: float) -> tuple[list[mpmath.mpf], float]:
+        """The moments to about ``digits``, for a law that loses ``loss`` more; and the work that it took."""
+        inner, budget = digits + loss, Budget(work)
+        if inner > _MOST_DIGITS:
+            raise OutOfReach("the terms of the renewal series cancel too far")
+        with precision(bits_for(2.2 * inner + self.guard + 20)):
+            values = _solve(Inverted(self.law, self.ancestry, self.time, inner + 4, budget), digits)
+        return list(map(to_mpf, values)), work - budget.left
+
+
 def approximations(law: Lifetime, ancestry: Ancestry, time: Fraction, target: Target) -> Iterator[list[arb]]:
     """Ever better values of the eight moments, each from other nodes, until the budget is spent."""
     _check_continuable(law, time)
-    budget = Budget(_WORK * max(1, (target.digits + target.lost) / 30) ** 2)
+    problem = _Problem(law, ancestry, time, target.guard)
+    work = _WORK * max(1, (target.digits + target.lost) / 30) ** 2
 
-    def solve(inner: float) -> list[arb]:
-        if inner > _MOST_DIGITS:
-            raise OutOfReach("the terms of the renewal series cancel too far")
-        with precision(bits_for(2.2 * inner + target.guard + 20)):
-            return _solve(Inverted(law, ancestry, time, inner + 4, budget), inner)
+    def take(outcome: tuple[list[mpmath.mpf], float]) -> list[arb]:
+        nonlocal work
+        work -= outcome[1]
+        return list(map(arb, outcome[0]))
 
-    # Two cheap runs measure how many digits this law loses to cancellation.
+    # Cheap runs measure how many digits this law loses to cancellation.
     low, high = (digits + target.lost for digits in _PILOTS)
-    rough = solve(low)
+    rough = take(problem.run(_PILOTS[0], low - _PILOTS[0], work))
     while True:
-        before, fine = budget.left, solve(high)
+        before, fine = work, take(problem.run(_PILOTS[1], high - _PILOTS[1], work))
         if (shared := agreement(rough, fine)) >= 2:
             break
         low, high, rough = high, high + max(8, high / 2), fine
     # The work grows like the square of the digits, and two runs are needed.
-    affordable = (high + 4) * math.sqrt(budget.left / (3 * (before - budget.left) + 1)) - 6
-    inner, step = max(high, min(affordable, target.digits + 2 + max(0, low - shared))), 2.0
-    while True:
-        yield solve(inner)
-        inner, step = inner + step, 2 * step
+    loss, rate = max(0, low - shared) + 2 * (high > _PILOTS[1] + target.lost), (before - work + 1) / (high +
+    4) ** 2 digits = max(_PILOTS[1], min(target.digits + 2, math.sqrt(work / (3 * rate)) - loss - 6)) second =
+    partial(problem.run, digits + 2, loss, work / 2) with beside(second, worthwhile=rate * (digits + loss) **
+    2 > _WORTH_A_PROCESS) as result:
+        pair = [take(problem.run(digits, loss, work / 2)), take(result())]
+    yield from pair
+    for doublings in count():
+        yield take(problem.run(digits + 6 * 2**doublings, loss, work))

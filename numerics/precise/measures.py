@@ -71,7 +71,9 @@ class Inverted:
         if self.continuous and len(self.delays) > _MOST_KINKS:
             raise OutOfReach(f"the law has {len(self.delays)} kinks before this time")
         self.atoms = [np.array([arb(m) for m in four]) for four in renewal(atoms, self.delays, ancestry)]
-        self.growth = arb(growth(law, h, time) if self.continuous and Fraction(0) in atoms else 0)
+        # A part levels off, unless it holds any number of lives or a formula continued beyond its end.
+        grows = Fraction(0) in atoms or any(piece.high is not sp.oo for piece in pieces(law))
+        self.growth = arb(growth(law, h, time) if self.continuous and grows else 0)
         self.peak = narrowest_peak(piece for piece in pieces(law) if not piece.formula.is_polynomial(T))
         self.span, self.scale = float(self.longest), min(narrowest_peak(pieces(law)), float(self.longest))
         powers = [min(end_power(piece, False), 3 if piece.high is sp.oo else 0) for piece in pieces(law)]

@@ -35,11 +35,16 @@ def _sizes(law: Lifetime, time: Fraction, rate: float) -> dict[Fraction, float]:
 
 
 def growth(law: Lifetime, h: float, time: Fraction) -> float:
-    """A rate at least that at which the undelayed part of the renewal measure grows."""
+    """A rate at least that at which the parts of the renewal measure grow together, their signs aside."""
+
+    def renews(rate: float) -> bool:
+        return h * sum(size * math.exp(-rate * delay) for delay, size in _sizes(law, time, rate).items()) > 1
+
     rate = 0.5 / float(time)
-    while h * _sizes(law, time, rate)[Fraction(0)] > 1:
-        rate *= 1.02
-    return rate
+    for factor in (2, 1.1, 1.01):
+        while renews(rate * factor):
+            rate *= factor
+    return rate * 1.02
 
 
 def last_delay(law: Lifetime, h: float, time: Fraction, decay: float) -> Fraction:
