@@ -37,7 +37,13 @@ COURSES: dict[str, dict[str, Any]] = {
         "label": "asymmetric",
     },
 }
-DYES = {"2,000 progenitors, all counted": 2000, "200 progenitors, all counted": 200}
+# Labelled and unlabelled progenitors, and the times at which all cells are counted.
+DYES = {
+    "2,000 progenitors, at 40 h": (2000, 0, [40]),
+    "200 progenitors, at 40 h": (200, 0, [40]),
+    "2,000 with 2% unlabelled, at 40 h": (1960, 40, [40]),
+    "the same, at 0 and 40 h": (1960, 40, [0, 40]),
+}
 
 
 def holds(interval: Interval | None, truth: float) -> bool:
@@ -82,16 +88,19 @@ def time_courses(
         ]
 
 
-def dyes(experiments: int, seed: int, progenitors: int) -> Iterator[bool]:
-    sample = simulate(make_model(), [40], experiments, progenitors=progenitors, seed=seed, generations=True)
-    for labelled, total in zip(sample.labelled_by_generation[:, 0], sample.by_generation[:, 0], strict=True):
+def dyes(experiments: int, seed: int, progenitors: int, unlabelled: int, times: list[int]) -> Iterator[bool]:
+    sizes = {"progenitors": progenitors, "unlabelled": unlabelled}
+    sample = simulate(make_model(), times, experiments, seed=seed, generations=True, **sizes)
+    for labelled, total in zip(
+        sample.labelled_by_generation.sum(1), sample.by_generation.sum(1), strict=True
+    ):
         table = {"generation": range(len(total)), "labelled": labelled, "total": total}
         yield holds(avgen.estimate(table).measured_p, 0.01)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--experiments", type=int, default=1000)
+    parser.add_argument("--experiments", type=int, default=800)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -101,9 +110,9 @@ def main() -> None:
     for name, setting in COURSES.items():
         shares = np.mean(list(time_courses(args.experiments, args.seed, **setting)), axis=0)
         print(f"{name:44}  {shares[0]:9.1%}  {shares[1]:9.1%}  {shares[2]:5.1%}", flush=True)
-    print("\np from a dye at 40 h")
-    for name, progenitors in DYES.items():
-        print(f"{name:44}  {np.mean(list(dyes(args.experiments, args.seed, progenitors))):9.1%}", flush=True)
+    print("\np from a dye")
+    for name, setting in DYES.items():
+        print(f"{name:44}  {np.mean(list(dyes(args.experiments, args.seed, *setting))):9.1%}", flush=True)
 
 
 if __name__ == "__main__":

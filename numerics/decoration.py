@@ -44,7 +44,7 @@ def expected_unlabelled(lineage: Lineage, transmission: Transmission, times: Arr
 
 def _by_generation(lineage: Lineage) -> list[tuple[Integers, Integers]]:
     """The divisions in batches, each of which comes after those of its daughters."""
-    batches = []
+    batches: list[tuple[Integers, Integers]] = []
     for mothers, daughters in lineage.divisions():
         cuts = np.flatnonzero(np.diff(lineage.generation[mothers])) + 1
         batches += zip(np.split(mothers, cuts), np.split(daughters, cuts), strict=True)

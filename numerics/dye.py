@@ -1,16 +1,18 @@
 """Cells sorted into generations by a dye that halves at each division."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import optimize, special
 
-from avgen.numerics.intervals import Interval, Sample, normal_quantile, replicate_error
+from avgen.numerics.intervals import Interval, Sample, normal_quantile, replicate_error, t_quantile
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.lineage import Floats
 
 _FASTEST = 30.0
 """The largest loss rate that is told apart from total loss."""
+_FEWEST_LOSSES = 3
 
 
 def mean_generation(sample: Sample, squares: float, confidence: float) -> Interval:
@@ -59,18 +61,41 @@ def _relatedness(generation: Floats, total: Floats, fitted: Floats, free: bool) 
     return variance
 
 
+def _baseline(generation: Floats, labelled: Floats, total: Floats) -> float:
+    """The first generation with enough cells to show a loss, short of the last one.
+
+    A fitted fraction cannot exceed 1, and meeting that limit by chance would bias the rate downward.
+    """
+    present = np.unique(generation)
+    crude = np.sum(total - labelled) / (generation @ total)
+    telling = (n for n in present[:-1] if crude * max(n, 1) * total[generation == n].sum() >= _FEWEST_LOSSES)
+    return next(telling, present[0])
+
+
 def loss_per_generation(
     generation: Sequence[float] | Floats, labelled: Floats, total: Floats, confidence: float = 0.95
 ) -> Interval:
     """The share 1 - f(n+1)/f(n) of labelled cells lost at each generation, by maximum likelihood.
 
-    The limits are those of the profile likelihood, widened by any excess scatter of the rows about the fit
-    and by the relatedness of the cells. With one generation only, all founders are taken to be labelled.
+    As in the paper, all founders are taken to be labelled, which makes the estimate several times as precise.
+    Their labelled fraction is fitted instead where generation 0, or the later trend, shows otherwise.
     """
     generation = np.asarray(generation, float)
-    free = len(np.unique(generation)) > 1
     if not generation.any() or not labelled.any():
         raise InputError("estimating p needs labelled cells, and cells that have divided")
+    first = _baseline(generation, labelled, total)
+    kept = generation >= first
+    free = partial(_fit, generation[kept] - first, labelled[kept], total[kept], True)
+    if np.any((generation == 0) & (labelled < total)):
+        return free(confidence)
+    anchored = _fit(generation, labelled, total, False, confidence)
+    if np.ptp(generation) and (anchored.value or 0) > (free(0.95).high or 1):
+        return free(confidence)
+    return anchored
+
+
+def _fit(generation: Floats, labelled: Floats, total: Floats, free: bool, confidence: float) -> Interval:
+    """With the limits of the profile likelihood, widened by the rows' scatter and the cells' relatedness."""
 
     def log_likelihood(rate: float) -> float:
         return _profile(rate, generation, labelled, total, free)[0]
@@ -86,7 +111,10 @@ def loss_per_generation(
     freedom = informative.sum() - 1 - (start > 0)
     pearson = np.sum((labelled - total * fitted)[informative] ** 2 / variance[informative])
     z = normal_quantile(confidence)
-    drop = z**2 / 2 * max(1, pearson / freedom if freedom > 0 else 1)
+    # Between generations at one time, which share few recent ancestors, relatedness shows only as scatter,
+    # and sisters alone double the variance.
+    quantile = t_quantile(confidence, max(freedom, 0) + 3) if free else z
+    drop = quantile**2 / 2 * max(2 if free else 1, pearson / freedom if freedom > 0 else 1)
 
     def limit(end: float) -> float:
         if log_likelihood(end) >= peak - drop:

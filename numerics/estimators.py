@@ -20,17 +20,13 @@ def one_point(fraction: ArrayLike, p: float, factor: float = 1.0) -> Floats:
         return 0.0 - factor / p * np.log(fraction)
 
 
-def generations_between(first: ArrayLike, second: ArrayLike, p: float, factor: float = 1.0) -> Floats:
-    """The growth of the average generation from one measurement to a later one."""
-    with np.errstate(invalid="ignore"):
-        return one_point(second, p, factor) - one_point(first, p, factor)
-
-
 def two_point(
     first: ArrayLike, second: ArrayLike, t1: float, t2: ArrayLike, p: float, factor: float = 1.0
 ) -> Floats:
     """The average generation at t2, whatever fraction was labelled at time 0."""
-    return np.divide(t2, np.subtract(t2, t1)) * generations_between(first, second, p, factor)
+    with np.errstate(invalid="ignore"):
+        growth = one_point(second, p, factor) - one_point(first, p, factor)
+    return np.divide(t2, np.subtract(t2, t1)) * growth
 
 
 @dataclass(frozen=True)

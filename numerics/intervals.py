@@ -62,7 +62,7 @@ def normal_quantile(confidence: float) -> float:
     return float(special.ndtri((1 + confidence) / 2))
 
 
-def _t_quantile(confidence: float, freedom: float) -> float:
+def t_quantile(confidence: float, freedom: float) -> float:
     return float(special.stdtrit(max(freedom, 1), (1 + confidence) / 2))
 
 
@@ -95,7 +95,7 @@ def replicate_error(influences: Sequence[Floats], samples: Sequence[Sample], con
     scaled = [u / np.sqrt(1 - sample.shares) for u, sample in zip(influences, samples, strict=True)]
     variance = np.sum(np.bincount(cultures, np.concatenate(scaled)) ** 2)
     freedom = min(1 / np.sum(sample.shares**2) for sample in samples) - 1
-    return _t_quantile(confidence, freedom) * float(np.sqrt(variance))
+    return t_quantile(confidence, freedom) * float(np.sqrt(variance))
 
 
 def log_loss(samples: Sequence[Sample], weights: Sequence[float], confidence: float) -> Interval:
@@ -153,9 +153,9 @@ def loss_rate(times: Floats, samples: Sequence[Sample], confidence: float) -> tu
     if freedom < 1:
         return own, False
     values = -np.log([sample.fraction for sample in samples])
-    slope = weights @ values
+    slope = float(weights @ values)
     residuals = values - values.mean() - slope * (times - times.mean())
-    error = _t_quantile(confidence, freedom) * np.sqrt(residuals @ residuals / freedom * (weights @ weights))
+    error = t_quantile(confidence, freedom) * np.sqrt(residuals @ residuals / freedom * (weights @ weights))
     if not error:
         return own, False
     if own.low is not None and own.high is not None:
@@ -170,15 +170,13 @@ def loss_rate(times: Floats, samples: Sequence[Sample], confidence: float) -> tu
 
 def in_generations(loss: Interval, p: Interval, factor: float, bias: float = 0.0) -> Interval:
     """(factor/p)·loss, widened by the error of p and, on one side, by the estimator's known bias."""
-    assert p.value is not None
+    chance = p.value or np.nan
     centre = loss.low if loss.value is None else loss.value
     if centre is None:
         return Interval(None)
-    p_sides = (
-        np.zeros(2) if p.low is None or p.high is None else np.array([p.value - p.low, p.high - p.value])
-    )
+    p_sides = np.zeros(2) if p.low is None or p.high is None else np.array([chance - p.low, p.high - chance])
     if loss.low is None and not p_sides.any():
-        return Interval.of(factor * centre / p.value)
+        return Interval.of(factor * centre / chance)
     loss_sides = np.array([0 if limit is None else abs(limit - centre) for limit in (loss.low, loss.high)])
 
     def limit(upper: bool) -> float:
@@ -186,15 +184,15 @@ def in_generations(loss: Interval, p: Interval, factor: float, bias: float = 0.0
         sign = 1 if upper else -1
         loss_side = loss_sides[int(upper)]
         p_side = p_sides[int((centre + sign * loss_side > 0) != upper)]
-        a = p.value**2 - p_side**2
+        a = chance**2 - p_side**2
         if sign * centre < -loss_side:  # toward 0, where the limit is finite however large p may be
             root = np.sqrt(a * loss_side**2 + (centre * p_side) ** 2)
-            return factor * (centre**2 - loss_side**2) / (centre * p.value - sign * root)
+            return factor * (centre**2 - loss_side**2) / (centre * chance - sign * root)
         if a <= 0:
             return sign * np.inf
-        return factor * (centre * p.value + sign * np.sqrt(a * loss_side**2 + (centre * p_side) ** 2)) / a
+        return factor * (centre * chance + sign * np.sqrt(a * loss_side**2 + (centre * p_side) ** 2)) / a
 
     low, high = limit(upper=False) - max(bias, 0), limit(upper=True) - min(bias, 0)
     if loss.value is None:
         return Interval.of(np.nan, low, np.nan)
-    return Interval.of(factor * centre / p.value, low, high)
+    return Interval.of(factor * centre / chance, low, high)

@@ -32,7 +32,7 @@ def reals(given: object, what: str) -> Floats:
     """One number, several, or text that lists them with commas."""
     if isinstance(given, str):
         given = given.split(",")
-    listed = list(given) if isinstance(given, Iterable) and getattr(given, "ndim", 1) else [given]
+    listed = list(given) if isinstance(given, Iterable) and getattr(given, "shape", None) != () else [given]
     if not 0 < len(listed) <= MAX_TIMES:
         raise InputError(f"{what} takes from 1 to {MAX_TIMES} numbers, not {len(listed)}")
     return np.array([real(value, what) for value in listed])

@@ -72,14 +72,13 @@ def design(
     aim = _Aim(wanted, level, n, m)
     options = [first] if p is not None else list(_options(model, factor, horizon, aim))
     best = min(options, key=aim.cost)
-    if aim.plan(best) is None:
+    if (plan := aim.plan(best)) is None:
         raise aim.out_of_reach(options)
     model = model if p is not None else model.with_parameters({"p": best.p})
 
     # With few progenitors the errors are skewed, and the normal law may promise too much.
     for attempt, enlargement in enumerate(_ENLARGEMENTS[: 1 if n and m else None]):
-        plan = aim.plan(best, enlargement)
-        assert plan is not None
+        plan = aim.plan(best, enlargement) or plan
         experiment = Experiment(model, factor, horizon, plan.progenitors, plan.cells)
         trial = try_out(
             experiment,

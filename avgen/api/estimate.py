@@ -33,6 +33,7 @@ from avgen.theory.model.expressions import whole
 from avgen.theory.model.lineage import Floats
 from avgen.theory.model.scenario import PAPER_LIFETIME, Model
 
+_FEW_FOUNDERS = 100
 _CAPTION = "The average generation, with its intervals."
 
 
@@ -100,7 +101,8 @@ def estimate(
             panels = dye_panels(dye.rows, dye.fractions, dye.lost) + panels[1:] * (counts.time is not None)
             notes.append(
                 "The interval of the measured p includes counting noise, the scatter of the rows about "
-                "the fit, and the relatedness of the counted cells."
+                "the fit, and the relatedness of the counted cells. All founders are taken to be labelled, "
+                "unless generation 0 or the trend of the later ones shows otherwise."
             )
             result = replace(result, measured_p=dye.p, by_generation=dye.rows)
         result = replace(
@@ -185,10 +187,10 @@ def _estimates(
     rows = []
     for i, sample in enumerate(samples if p.value else ()):
         one = course.one_point(i)
-        later = (course.two_point(first, i), course.growth(first, i)) if i > first else (None, None)
+        two, growth = (course.two_point(first, i), course.growth(first, i)) if i > first else (None, None)
         cells = float(sample.total.sum()) if sample.counted else None
         size = (len(sample.total), cells, sample.fraction)
-        rows.append(EstimateRow(finite(times[i]), one.value, one.low, one.high, *size, *later, dye[i]))
+        rows.append(EstimateRow(finite(times[i]), one.value, one.low, one.high, *size, two, growth, dye[i]))
     rate, scattered = course.rate(first) if len(rows) > 1 else (None, False)
     start = float(times[first]) if rate else None
     sources = {
@@ -217,6 +219,12 @@ def _estimates(
 
 def _warn(counts: Counts, times: Floats, samples: Sequence[Sample], course: Course) -> None:
     first, last = samples[0].fraction, samples[-1].fraction
+    if counts.generation is not None and counts.total[counts.generation == 0].sum() < _FEW_FOUNDERS:
+        warnings.warn(
+            "few or no cells of generation 0 were counted; if some founders were unlabelled, the measured p "
+            "may be too high: add the counts of the starting culture",
+            stacklevel=4,
+        )
     if counts.counted and np.any(counts.total % 1):
         warnings.warn(
             "some totals are not whole; counting noise is right only for cells counted", stacklevel=4

@@ -26,11 +26,8 @@ def by_time(counts: Counts, part: Floats | None, counted: bool) -> tuple[Floats,
     samples = []
     for rows in np.split(np.argsort(at, kind="stable"), np.cumsum(np.bincount(at))[:-1]):
         replicates, which = np.unique(counts.replicate[rows], return_inverse=True)
-        samples.append(
-            Sample(
-                np.bincount(which, part[rows]), np.bincount(which, counts.total[rows]), replicates, counted
-            )
-        )
+        summed, total = (np.bincount(which, values[rows]).astype(float) for values in (part, counts.total))
+        samples.append(Sample(summed, total, replicates, counted))
     return times, samples
 
 

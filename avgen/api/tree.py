@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from avgen.api.arguments import MAX_SEED, check_plot, estimator_model, real, reals, save_plot, unit_name
 from avgen.data.headers import Reading
@@ -131,12 +132,13 @@ class _Course:
             growth(self.truth), np.full(len(estimates), np.nan), growth(self.of_mean_fraction), estimates
         )
 
-    def rows(self, indices: Sequence[int] | Any) -> list[Decorated | None]:
+    def rows(self, indices: NDArray) -> list[Decorated | None]:
         exact = np.array([self.truth, self.expected, self.of_mean_fraction])[:, indices]
-        return [
-            Decorated(*map(finite, values[:-1]), int(values[-1])) if np.isfinite(values[0]) else None  # type: ignore[call-arg]
-            for values in np.vstack([exact, summarise(self.estimates[indices])]).T
+        rows: list[Any] = [
+            [*map(finite, values), int(left_out)]
+            for *values, left_out in np.vstack([exact, summarise(self.estimates[indices])]).T
         ]
+        return [None if row[0] is None else Decorated(*row) for row in rows]
 
     def panel(self, times: Floats, unit: str, since: float | None) -> Panel:
         return estimate_panel(
@@ -173,7 +175,7 @@ def _runs(given: int | str | None, cells: int, times: int) -> int:
 
 
 def _expected_logs(
-    lineage: Lineage, rule: Transmission, times: Floats, wanted: Floats, noise: Floats
+    lineage: Lineage, rule: Transmission, times: Floats, wanted: Floats, noise: NDArray
 ) -> Floats:
     """E(log(Z⁺/Z) | Z⁺ > 0) at the wanted times, while the work allows and rounding leaves four decimals."""
     logs = np.full(len(times), np.nan)

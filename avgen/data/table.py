@@ -61,7 +61,7 @@ class Table:
         refuse(wrong, self.place, problem)
 
     def keep(self, wanted: Flags) -> "Table":
-        return replace(self, rows=[self.rows[i] for i in np.flatnonzero(wanted)])
+        return replace(self, rows=[self.rows[i] for i in np.flatnonzero(wanted).tolist()])
 
     def text(self, role: str) -> list[str]:
         at = self.roles[role]

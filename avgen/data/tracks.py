@@ -117,7 +117,7 @@ def from_tracks(tracks: Pedigree, first: Floats, last: Floats, clock: Clock, sou
     cell_last = last[heads]
     np.maximum.at(cell_last, cell, last)
     parent = np.where(tracks.parent[heads] < 0, -1, cell[tracks.parent[heads]])
-    cells = Pedigree([tracks.names[i] for i in heads], parent, lambda i: tracks.place(heads[i]))
+    cells = Pedigree([tracks.names[i] for i in heads.tolist()], parent, lambda i: tracks.place(heads[i]))
     return from_cells(cells, first[heads], cell_last, clock, source)
 
 

@@ -118,7 +118,7 @@ def design_figure(
     chosen: Plan, alternatives: Sequence[Plan], trial: Trial | None, generation: float, accuracy: float
 ) -> Figure:
     ps = [plan.p for plan in alternatives]
-    needs = [
+    needs: list[Mark] = [
         Line(ps, [plan.cells for plan in alternatives], markers=True, label="cells to count"),
         Line(ps, [plan.progenitors for plan in alternatives], markers=True, label="progenitors"),
         Reference(x=chosen.p),

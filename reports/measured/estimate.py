@@ -179,10 +179,9 @@ def course_panels(
     beside = np.add(times, 0.012 * np.ptp(times))
     marks += _points(beside.tolist(), [row.two_point for row in rows], "two-point", 1)
     marks += _points((2 * np.array(times) - beside).tolist(), [row.dye for row in rows], "by the dye", 3)
-    used = np.array(
-        [(r.time, r.generation) for r in rows if rate and r.generation is not None and r.time >= since]
-    )  # type: ignore[operator]
     if rate and rate.value is not None:
+        used = np.array([(row.time, row.generation) for row in rows], float)
+        used = used[(used[:, 0] >= (since or 0)) & ~np.isnan(used[:, 1])]
         ends = used[[0, -1], 0]
         marks.append(
             Line(

@@ -116,6 +116,7 @@ def sibling_lifetimes(lineage: Lineage) -> tuple[Floats, Floats]:
 
 
 def siblings_panel(lineage: Lineage) -> Panel:
-    first, second = (times[:_MOST_POINTS] for times in sibling_lifetimes(lineage))
-    axes = (Axis(f"lifetime of {which} sister", lineage.unit) for which in ("one", "the other"))
+    # A file's order of sisters means nothing.
+    first, second = np.sort(sibling_lifetimes(lineage), axis=0)[:, :_MOST_POINTS]
+    axes = (Axis(f"{which} lifetime", lineage.unit) for which in ("shorter", "longer"))
     return Panel([Points(first, second)], next(axes), next(axes), "Sisters")

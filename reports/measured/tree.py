@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from avgen.reports.document import Block, Displayed, Items, Paragraph, Table
 from avgen.reports.measured.values import Stored, as_given, number, to_error, with_unit
-from avgen.reports.plot import Axis, Band, Figure, Line, Panel
+from avgen.reports.plot import Axis, Band, Figure, Line, Mark, Panel
 from avgen.reports.text import Code, Text, rich
 from avgen.theory.model.lineage import Floats
 
@@ -85,7 +85,8 @@ class TreeResult(Stored, Displayed):
         header += ["25%", "median", "75%", "no label"]
         cells = [[as_given(time), *_cells(estimate)] for time, estimate in rows if estimate]
         if all(estimate.expected is None for _, estimate in rows if estimate):
-            for row in (header, *cells):
+            del header[3]
+            for row in cells:
                 del row[3]
         return [Table(header, cells, caption)] if cells else []
 
@@ -110,7 +111,7 @@ def estimate_panel(
 ) -> Panel:
     """``summary`` has the rows of `avgen.numerics.decoration.summarise`."""
     mean, _, q1, _, q3, _ = summary
-    marks = [
+    marks: list[Mark] = [
         Band(times, q1, q3, label="quartiles", style=1),
         Line(times, truth, label="true", style=0),
         Line(times, mean, label="mean estimate", style=1),
@@ -118,4 +119,6 @@ def estimate_panel(
     ]
     if since is None:
         return Panel(marks, Axis("time", unit), Axis("average generation"), "One-point estimate")
-    return Panel(marks, Axis("time", unit), Axis(f"generations since {since:g}"), "Two-point estimate")
+    return Panel(
+        marks, Axis("time", unit), Axis(f"generations since {since:g} {unit}".rstrip()), "Two-point estimate"
+    )

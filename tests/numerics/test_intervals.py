@@ -41,3 +41,24 @@ def test_one_dye_generation_gives_the_share_unlabelled():
     lost = loss_per_generation([1], np.array([9900.0]), np.array([10000.0]))
     assert lost.value == pytest.approx(0.01, rel=1e-6)
     assert lost.low < stats.binomtest(100, 10000).proportion_ci().low < 0.01 < lost.high < 0.015
+
+
+def test_p_from_late_dye_generations_is_not_biased():
+    from avgen.sim.runner import simulate
+    from avgen.theory.model.scenario import make_model
+
+    sample = simulate(make_model(), [30], 100, progenitors=3000, generations=True)
+    found = [
+        loss_per_generation(np.flatnonzero(total), 1.0 * labelled[total > 0], 1.0 * total[total > 0]).value
+        for labelled, total in zip(
+            sample.labelled_by_generation[:, 0], sample.by_generation[:, 0], strict=True
+        )
+    ]
+    assert abs(np.mean(found) - 0.01) < 3 * stats.sem(found) < 0.0015
+
+
+def test_unlabelled_founders_show_in_the_trend_of_later_generations():
+    generation, total = np.arange(2, 6), np.full(4, 1e5)
+    assert loss_per_generation(generation, total * 0.8 * 0.99**generation, total).value == pytest.approx(
+        0.01, rel=1e-5
+    )
