@@ -4,15 +4,17 @@ Expanding in two variables is out of reach beyond some hundreds of offspring. Bu
 models are functions of one argument a·x + b·y, and then the labels are binomial given the family's size.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy as sp
 
+from avgen.sim.choice import Floats, Integers
 from avgen.theory.model.balls import evaluate
 from avgen.theory.model.errors import InputError
-from avgen.theory.model.pgf import Outcomes, outcomes
+from avgen.theory.model.pgf import MAX_OFFSPRING, Outcomes, outcomes
 from avgen.theory.model.symbols import X, Y
 
 _FEW = 47
@@ -33,31 +35,42 @@ def _shares(term: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> tuple[float, 
     return (a, b) if not shares and a >= 0 and b >= 0 else None
 
 
-def _by_terms(pgf: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> Outcomes | None:
+def _binomial(n: int, chance: float) -> tuple[Integers, Floats]:
+    """The counts whose chance is not far below `_NEGLIGIBLE`, and those chances."""
     from scipy.stats import binom
 
+    if not chance:
+        return np.zeros(1, np.int64), np.ones(1)
+    reach = 12 * math.sqrt(n * chance) + 40
+    counts = np.arange(max(0, int(n * chance - reach)), min(n, int(n * chance + reach)) + 1)
+    return counts, binom.pmf(counts, n, chance)
+
+
+def _by_terms(terms: Sequence[sp.Expr], values: Mapping[sp.Symbol, sp.Expr]) -> Outcomes | None:
+    """None unless each term is a multiple of a pgf in one argument."""
     table: dict[tuple[int, int], float] = defaultdict(float)
     rest = 0.0
-    for term in sp.Add.make_args(pgf):
-        mass = term.xreplace({X: 1, Y: 1})
-        if (weight := float(evaluate(mass, values))) == 0:
+    for term in terms:
+        if not any(evaluate(term, {**values, **at}) for at in _PROBES):  # as at p = 0
             continue
-        if not weight > 0 or (shares := _shares(term, values)) is None:
+        mass = term.xreplace({X: 1, Y: 1})
+        if not (weight := float(evaluate(mass, values))) > 0 or (shares := _shares(term, values)) is None:
             return None
         rare = min(shares)
         try:
-            counts = outcomes(
+            sizes = outcomes(
                 term.xreplace({Y: X}) / mass, values, _WHAT, _MOST_MIXED if rare else _MOST_ALIKE
             )
-        except InputError:  # the term is no pgf by itself
+        except InputError:
             return None
-        rest += weight * counts.rest
-        for pair, chance in counts.probabilities.items():
-            n = sum(pair)
-            chances = weight * chance * (binom.pmf(np.arange(n + 1), n, rare) if rare else np.ones(1))
-            rest += chances[chances < _NEGLIGIBLE].sum()
-            for k in np.flatnonzero(chances >= _NEGLIGIBLE).tolist():
-                table[(k, n - k) if shares[0] == rare else (n - k, k)] += float(chances[k])
+        rest += weight * sizes.rest
+        for pair, chance in sizes.probabilities.items():
+            counts, chances = _binomial(n := sum(pair), rare)
+            chances *= weight * chance
+            kept = chances >= _NEGLIGIBLE
+            rest += chances[~kept].sum()
+            for k, share in zip(counts[kept].tolist(), chances[kept].tolist(), strict=True):
+                table[(k, n - k) if shares[0] == rare else (n - k, k)] += share
     return Outcomes(dict(table), rest)
 
 
@@ -65,4 +78,5 @@ def offspring_outcomes(pgf: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> Out
     few = outcomes(pgf, values, _WHAT, _FEW)
     if few.rest < _NEGLIGIBLE:
         return few
-    return _by_terms(pgf, values) or outcomes(pgf, values, _WHAT)
+    table = _by_terms([pgf], values) or _by_terms(sp.Add.make_args(pgf), values)
+    return table or outcomes(pgf, values, _WHAT, MAX_OFFSPRING)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from avgen.sim.checkpoint import saving
 from avgen.sim.choice import Floats, Integers
@@ -96,7 +97,7 @@ def simulate(
     changes the result. The two engines agree in law but use random numbers differently.
     """
     engine = choose_engine(engine)
-    asked = [exact(time, "time") for time in times]
+    asked = [time if isinstance(time, sp.Rational) else exact(time, "time") for time in times]
     runs, founders = int(runs), (int(unlabelled), int(progenitors))
     if not asked or min(asked) < 0 or runs < 1 or min(founders) < 0 or sum(founders) < 1:
         raise InputError("a simulation needs a run, a progenitor, and times that are 0 or more")

@@ -97,7 +97,7 @@ def _fit(side: _Side, left: Floats, right: Floats) -> tuple[Floats, Floats, Floa
     x = 2 * below / mass[:, None] - 1
     rises = (np.diff(x) > np.diff(_NODES) / 20).all(axis=1)
     x[~rises] = _NODES
-    shape = np.linalg.solve(polynomial.polyvander(x[:, ::2], DEGREE), v[:, ::2, None])[..., 0]
+    shape: Any = np.linalg.solve(polynomial.polyvander(x[:, ::2], DEGREE), v[:, ::2, None])[..., 0]
     miss = polynomial.polyval(x[:, 1::2].T, shape.T, tensor=False).T - v[:, 1::2]
     error = np.abs(miss * np.diff(below[:, ::2]) / np.diff(v[:, ::2])).max(axis=1)
     # A straight line stays within the interval, so it cannot err by more than the mass there.

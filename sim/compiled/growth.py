@@ -21,7 +21,7 @@ DONE, STACK_FULL, CENSUS_FULL = range(3)
 
 
 @inlined
-def _label(cell: float) -> int:
+def _label(cell: float) -> Any:
     return np.int64(np.float64(cell).view(np.uint64) >> uint64(63))
 
 

@@ -12,6 +12,7 @@ from avgen.sim.process import process_of
 from avgen.theory.model.errors import InputError
 from avgen.theory.model.lifetime_text import parse_lifetime
 from avgen.theory.model.scenario import make_model
+from avgen.theory.model.symbols import X, Y
 
 
 def chances(choice):
@@ -137,3 +138,19 @@ def test_large_families_are_all_in_the_table(label):
     assert table.rest < 1e-17
     assert chance @ counts == pytest.approx([19.8, 0.2], rel=1e-12)
     assert chance @ counts.prod(axis=1) == pytest.approx(800 * 0.0099 * (label == "at-birth"), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["before-division", "at-birth", "reversible", "pgf(rho(x)/2 + rho((1 - p)*x + p*y)/2)"],
+)
+@pytest.mark.parametrize("p", ["0", "0.3"])
+def test_the_table_of_a_power_tail_generates_the_pgf(label, p, monkeypatch):
+    for limit in ("_MOST_ALIKE", "_MOST_MIXED", "MAX_OFFSPRING"):
+        monkeypatch.setattr(f"avgen.sim.outcomes.{limit}", 60)
+    model = make_model(offspring="pgf(s + (1 - s)^1.5/2)", label=label, p=p)
+    for pgf in (model.label.pgf, model.unlabelled_pgf):
+        table = offspring_outcomes(pgf, model.values)
+        value = sum(chance * 0.7**i * 0.4**j for (i, j), chance in table.probabilities.items())
+        assert value == pytest.approx(float(pgf.subs(model.values | {X: 0.7, Y: 0.4})), rel=1e-12)
+        assert table.rest == pytest.approx(1 - sum(table.probabilities.values()))
