@@ -81,7 +81,7 @@ def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
 def _times(given: object) -> tuple[sp.Expr, ...]:
     if isinstance(given, str):
         given = given.split(",")
-    listed = list(given) if isinstance(given, Iterable) and getattr(given, "ndim", 1) else [given]
+    listed = list(given) if isinstance(given, Iterable) and getattr(given, "ndim", None) != 0 else [given]
     if not 0 < len(listed) <= MAX_TIMES:
         raise InputError(f"give from 1 to {MAX_TIMES} times, not {len(listed)}")
     times = sorted({exact(time, "time") for time in listed})

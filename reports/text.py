@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, Context, Decimal, Overflow
 from enum import StrEnum
 from typing import Any, Self
 
@@ -59,6 +59,7 @@ class Number:
     def of(cls, x: Any, digits: int = 4) -> Self:
         """Round a float, an mpf, a fraction or a decimal string to some significant digits."""
         context = Context(prec=max(digits, 1), rounding=ROUND_HALF_EVEN, Emax=MAX_EMAX, Emin=MIN_EMIN)
+        context.traps[Overflow] = False  # beyond 10^(10^18) a number is shown as infinite
         inexact = isinstance(x, float) or hasattr(x, "_mpf_")
         if hasattr(x, "_mpf_"):
             from mpmath.libmp import to_str

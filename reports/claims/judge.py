@@ -68,7 +68,7 @@ def _judged(check: Check, claim: Claim, home: Point, digits: int) -> Check:
         verdict = Verdict.INCONCLUSIVE if reason.unreached else Verdict.NOT_APPLICABLE
         return replace(check, verdict=verdict, detail=f"In this scenario {reason}.")
     value = found.trials[0].values[claim.name]
-    right = found.forms.formulas.get(claim.name, QUANTITIES[claim.name])
+    right = (QUANTITIES | found.forms.formulas)[claim.name]
     shown = right != QUANTITIES[claim.name] and size(right) <= _LONGEST_FORMULA
     derived = f"{latex(QUANTITIES[claim.name])} = {latex(right)}" if shown else ""
     check = replace(check, derived=derived, value=Number.of(value.number, min(value.digits, digits)))
@@ -122,13 +122,13 @@ def _values(point: Point, names: Collection[str]) -> tuple[Span, ...]:
 def _rounded(check: Check, claim: Claim, decimal: Decimal, trial: Trial) -> Check:
     """A decimal is right if the true value rounds to it."""
     count, place = len(decimal.as_tuple().digits), int(decimal.as_tuple().exponent)
-    given = f"{count} digit{'s' * (count > 1)}" if decimal else f"{-place} decimal places"
+    given = f"{count} digit{'s' * (count > 1)}" if decimal else f"{-place} decimal place{'s' * (place != -1)}"
     with precision(4000):
         gap, half = abs(trial.gap), ball(sp.Integer(10) ** place) / 2
         # A true value that lies exactly halfway may be rounded either way.
         tie = gap.overlaps(half) and gap.rad() < half / 10_000
         right, wrong = gap < half or tie, gap > half
-        cut = gap < 2 * half and abs(trial.claimed) < abs(trial.truth)
+        cut = decimal and gap < 2 * half and abs(trial.claimed) < abs(trial.truth)
     if right:
         verdict, detail = Verdict.PASS, f"The true value rounds to it, at the {given} given."
     elif wrong:

@@ -20,7 +20,7 @@ def tree(latex: str) -> Element | None:
     latex = latex.replace(r"\begin{aligned}", r"\begin{array}{rl}").replace(r"\end{aligned}", r"\end{array}")
     latex = re.sub(r"\\arg\b", r"\\operatorname{arg}", latex.replace(r"\nolimits", " "))
     # The converter leaves a matrix's brackets small, and splits a double prime after a subscript.
-    for name, (left, right) in {"pmatrix": "()", "bmatrix": "[]"}.items():
+    for name, left, right in (("pmatrix", "(", ")"), ("bmatrix", "[", "]")):
         latex = latex.replace(rf"\begin{{{name}}}", rf"\left{left}\begin{{matrix}}")
         latex = latex.replace(rf"\end{{{name}}}", rf"\end{{matrix}}\right{right}")
     latex = re.sub(r"(_(?:\{[^{}]*\}|[^\\{]))(?=')", r"\1{}", latex)

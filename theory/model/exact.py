@@ -16,8 +16,8 @@ from avgen.theory.model.errors import InputError
 MAX_DIGITS = 1000
 MAX_EXPONENT = 10_000
 _SMALL_ROOT = 12
-_GROWING = (sp.exp, sp.sinh, sp.cosh, sp.gamma, sp.factorial, sp.binomial, sp.beta, sp.erfc)
-_GROWING += (sp.lowergamma, sp.uppergamma, sp.besseli, sp.besselk, sp.zeta)
+_GROWING = {sp.exp, sp.sinh, sp.cosh, sp.gamma, sp.factorial, sp.binomial, sp.beta, sp.erfc}
+_GROWING |= {sp.lowergamma, sp.uppergamma, sp.besseli, sp.besselk, sp.zeta}
 
 
 class NumberPower(sp.Function):

@@ -82,7 +82,8 @@ class Syntax:
         """The terms of a sum or the factors of a product, split from the right into ``most`` or fewer."""
         node, parts = self.node, list[ast.expr]()
         while isinstance(node, ast.BinOp) and isinstance(node.op, operation) and len(parts) + 1 < most:
-            node, parts = node.left, [node.right, *parts]
+            parts.insert(0, node.right)
+            node = node.left
         return [Syntax(part, self.source) for part in (node, *parts)]
 
     def pairs(self) -> list[tuple["Syntax", "Syntax"]] | None:

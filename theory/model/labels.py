@@ -100,7 +100,8 @@ def _reversible(call: Call, offspring: Offspring) -> Label:
     example = "reversible(back=0.005)"
     call.allow("back", "timing", example=example)
     model, timing = _timing(call)
-    chance, values, text = P, (), timing[2:]
+    values: Values = ()
+    chance, text = P, timing[2:]
     if "back" in call.keywords:
         value = call.number("back", example)
         if not 0 < value < 1:

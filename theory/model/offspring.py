@@ -92,7 +92,8 @@ def _pgf(call: Call) -> Offspring:
     return Offspring(f"pgf({call.arguments[0].text})", call.arguments[0].expression({"s": S}))
 
 
-_READERS: dict[str, Callable[[Call], Offspring]] = dict.fromkeys(_NAMED, _named) | {
+_READERS: dict[str, Callable[[Call], Offspring]] = {
+    **dict.fromkeys(_NAMED, _named),
     "table": _table,
     "pgf": _pgf,
 }

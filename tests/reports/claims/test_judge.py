@@ -88,6 +88,7 @@ def test_the_counterexample_is_one_and_the_correction_passes():
         ("c = (h - 1)*alpha_prime/alpha*(1 + 1e-20)", LOGNORMAL),
         ("alpha = 2*alpha", {}),
         ("alpha = sqrt(-h)", {}),
+        ("alpha = exp(t^t)", {}),
         ("c = 1", GAMMA),
     ],
 )
