@@ -21,6 +21,7 @@ from avgen.reports.text import Verdict
 from avgen.reports.verify import evidence as witnesses
 from avgen.reports.verify.evidence import Evidence
 from avgen.reports.verify.judge import judge, monte_carlo
+from avgen.reports.verify.limiting import solve_limits
 from avgen.reports.verify.plan import plan
 from avgen.reports.verify.report import level_of, tested
 from avgen.reports.verify.statements import statements
@@ -51,7 +52,7 @@ def failures(fault: Fault, effort: float = 1, **options: Any) -> list[Check]:
     found = sound(effort, **{**fault.scenario, **options})
     steps = {
         "derived": lambda e: witnesses.derive(e.model),
-        "limiting": lambda e: witnesses.solve_limits(e.model, e.digits),
+        "limiting": lambda e: solve_limits(e.model, e.digits),
         "precise": lambda e: witnesses.solve_precisely(e.model, e.time, e.digits, e.stages),
         "curved": lambda e: witnesses.solve_curves(e.model, e.stages, e.precise.control_time, e.limiting),
         "tallies": lambda e: witnesses.sample(e.model, e.stages, SEED),

@@ -1,17 +1,16 @@
 """The faults that benchmarks/faults.py plants. Each replaces something in a loaded module, from outside."""
 
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 from unittest import mock
 
 import mpmath
 import sympy as sp
+from patching import Patch, on_argument, on_result, together, wrapped
 
 from avgen.numerics import branching, constants, curves, lifetime, malthus, moments
-from avgen.reports.verify import evidence, printed
+from avgen.reports.verify import evidence, horizons, limiting, printed
 from avgen.sim import runner
 from avgen.theory import delta, expansion, labelling, renewal, residues, transform
 from avgen.theory import malthus as implicit
@@ -19,8 +18,6 @@ from avgen.theory import quantities as q
 from avgen.theory.model.scenario import make_model
 from avgen.theory.model.symbols import P, T
 from avgen.theory.quantities import Tilted, alpha, alpha_prime, c, h, kappa, v
-
-Patch = Callable[[], AbstractContextManager[Any]]
 
 
 @dataclass(frozen=True)
@@ -32,55 +29,6 @@ class Fault:
     """The parts of the evidence that it can change."""
     scenario: Mapping[str, str] = field(default_factory=dict)
     """Options, for a fault that changes nothing in the paper's scenario."""
-
-
-def _modules(prefix: str) -> list[Any]:
-    return [module for name, module in list(sys.modules.items()) if name.startswith(prefix)]
-
-
-def _forget(package: str) -> None:
-    for module in _modules(package):
-        for value in list(vars(module).values()):
-            if hasattr(value, "cache_clear") and value.__module__.rpartition(".")[0] == package:
-                value.cache_clear()
-
-
-def _wrapped(function: Any, wrapper: Callable[..., Any], *callers: Any) -> Patch:
-    """Calls of the function become ``wrapper(function, ...)``: in the given modules, or else everywhere."""
-
-    @contextmanager
-    def plant() -> Iterator[None]:
-        package = function.__module__.rpartition(".")[0]
-        with ExitStack() as stack:
-            stack.callback(_forget, package)
-            _forget(package)
-            for module in callers or _modules("avgen."):
-                for name in [name for name, value in vars(module).items() if value is function]:
-                    stack.enter_context(
-                        mock.patch.object(module, name, lambda *a, **k: wrapper(function, *a, **k))
-                    )
-            yield
-
-    return plant
-
-
-def _result(function: Any, change: Callable[[Any], Any], *callers: Any) -> Patch:
-    return _wrapped(function, lambda f, *a, **k: change(f(*a, **k)), *callers)
-
-
-def _argument(function: Any, change: Callable[[Any], Any], *callers: Any) -> Patch:
-    return _wrapped(function, lambda f, first, *a, **k: f(change(first), *a, **k), *callers)
-
-
-def _together(*patches: Patch) -> Patch:
-    @contextmanager
-    def plant() -> Iterator[None]:
-        with ExitStack() as stack:
-            for patch in patches:
-                stack.enter_context(patch())
-            yield
-
-    return plant
 
 
 def _other(**options: str) -> Callable[[Any], Any]:
@@ -100,12 +48,10 @@ def _integrand(change: Callable[[sp.Expr], sp.Expr]) -> Callable[[Any], Any]:
     return lambda equation: replace(equation, integrand=change(equation.integrand))
 
 
-_L1, _L2 = Tilted(1, alpha), Tilted(0, 2 * alpha)
-
 MISPRINTS = [
     _misprint("malthus", "h squared", lambda f: f * h),
     _misprint("alpha_prime", "h for h²", lambda f: f * h),
-    _misprint("alpha_second", "+2 for -2", lambda f: f + 4 / (h**3 * _L1)),
+    _misprint("alpha_second", "+2 for -2", lambda f: f + 4 / (h**3 * Tilted(1, alpha))),
     _misprint("alpha_second", "E τ² untilted", _swap(Tilted(2, alpha), Tilted(2, 0))),
     _misprint("fraction_rate", "sign", lambda f: -f),
     _misprint("taylor_1", "α for α'", _swap(alpha_prime, alpha)),
@@ -138,7 +84,7 @@ def _derivation(name: str, plant: Patch, **scenario: str) -> Fault:
 
 
 def _equation(name: str, change: Callable[[Any], Any]) -> Patch:
-    return _result(
+    return on_result(
         renewal.equations, lambda found: {k: change(e) if k == name else e for k, e in found.items()}
     )
 
@@ -151,7 +97,7 @@ _REVERSIBLE = {"label": "reversible(back=0.02)", "time": "100"}
 
 DERIVATIONS = [
     _derivation(
-        "α'' with the wrong sign", _wrapped(implicit.derivative, lambda f, k: f(k) * (-1 if k == 2 else 1))
+        "α'' with the wrong sign", wrapped(implicit.derivative, lambda f, k: f(k) * (-1 if k == 2 else 1))
     ),
     _derivation("E G gains two generations a division", _equation("E[G]", _integrand(_swap(q.Z, 2 * q.Z)))),
     _derivation("v for v₊", _equation("E[Z+^2]", _integrand(_swap(q.v_plus, v)))),
@@ -160,17 +106,17 @@ DERIVATIONS = [
     _derivation("E G² without E Z²", _equation("E[G^2]", _integrand(_swap(q.ZZ, 0)))),
     _derivation(
         "residues without their constant term",
-        _result(residues.residue, lambda r: r - r.subs(T, 0) if r.has(T) else r),
+        on_result(residues.residue, lambda r: r - r.subs(T, 0) if r.has(T) else r),
     ),
     _derivation(
-        "Taylor series without 1/2!", _result(expansion.taylor, lambda t: (*t[:2], 2 * t[2], *t[3:]))
+        "Taylor series without 1/2!", on_result(expansion.taylor, lambda t: (*t[:2], 2 * t[2], *t[3:]))
     ),
-    _derivation("the estimator's factor inverted", _result(expansion.estimator_factor, lambda f: 1 / f)),
-    _derivation("the estimator's variance doubled", _result(delta.estimator, _rescaled)),
-    _derivation("at-birth for before-division", _argument(labelling.labelling, _other(label="at-birth"))),
+    _derivation("the estimator's factor inverted", on_result(expansion.estimator_factor, lambda f: 1 / f)),
+    _derivation("the estimator's variance doubled", on_result(delta.estimator, _rescaled)),
+    _derivation("at-birth for before-division", on_argument(labelling.labelling, _other(label="at-birth"))),
     _derivation(
         "a transform without its lag",
-        _argument(transform.laplace, lambda law: replace(law, lag=sp.S.Zero)),
+        on_argument(transform.laplace, lambda law: replace(law, lag=sp.S.Zero)),
         lifetime="gamma(shape=3, scale=1, lag=7)",
         time="100",
     ),
@@ -204,13 +150,10 @@ def _brood(change: Callable[[Any], dict[str, Any]]) -> Callable[[Any], Any]:
 def _in_every_solver(change: Callable[[Any], Any]) -> Patch:
     """The worst case: the solvers share the fault, so that only another witness can see it."""
     on_models = (curves.curves, moments.moments, constants.constants, malthus.plus_coefficients)
-    on_laws = _argument(lifetime.laplace, lambda _law: change(None).lifetime, evidence)
-    return _together(
+    on_laws = on_argument(lifetime.laplace, lambda _law: change(None).lifetime, limiting)
+    return together(
         on_laws,
-        *(
-            _argument(function, change, evidence, sys.modules["avgen.reports.verify.limits"])
-            for function in on_models
-        ),
+        *(on_argument(function, change, evidence, limiting, horizons) for function in on_models),
     )
 
 
@@ -221,12 +164,12 @@ def _one_more_generation(found: Any) -> Any:
 
 SOLVERS = [
     Fault(
-        "solver", "v for v₊, everywhere", _result(branching.branching, _brood(lambda b: {"xx": b.v})), _ALL
+        "solver", "v for v₊, everywhere", on_result(branching.branching, _brood(lambda b: {"xx": b.v})), _ALL
     ),
     Fault(
         "solver",
         "E N² for v, everywhere",
-        _result(branching.branching, lambda b: replace(b, v=b.v + b.h)),
+        on_result(branching.branching, lambda b: replace(b, v=b.v + b.h)),
         _ALL,
     ),
     Fault("solver", "lifetimes 1% long, everywhere", _in_every_solver(_other(lifetime=_LONG)), _ALL),
@@ -237,14 +180,14 @@ SOLVERS = [
     Fault(
         "solver",
         "h_min above 1",
-        _result(lifetime.summary, lambda s: replace(s, h_min=replace(s.h_min, number=mpmath.mpf(1.25)))),
+        on_result(lifetime.summary, lambda s: replace(s, h_min=replace(s.h_min, number=mpmath.mpf(1.25)))),
         "limiting",
     ),
-    Fault("solver", "curves a generation off", _result(curves.curves, _one_more_generation), "curved"),
+    Fault("solver", "curves a generation off", on_result(curves.curves, _one_more_generation), "curved"),
     Fault(
         "solver",
         "moments at a time 0.001 late",
-        _wrapped(
+        wrapped(
             moments.moments, lambda f, model, time, digits: f(model, time + sp.Rational(1, 1000), digits)
         ),
         "precise",
@@ -253,7 +196,7 @@ SOLVERS = [
         Fault(
             "solver",
             f"{name} wrong in its 7th digit",
-            _result(moments.moments, _nudged(name, "1e-6")),
+            on_result(moments.moments, _nudged(name, "1e-6")),
             "precise",
         )
         for name in ("E[G]", "E[Z+^2]", "generation_variance")
@@ -262,7 +205,7 @@ SOLVERS = [
         Fault(
             "solver",
             f"{name} wrong in its 25th digit",
-            _result(constants.constants, _nudged(name, "1e-24")),
+            on_result(constants.constants, _nudged(name, "1e-24")),
             "limiting",
         )
         for name in ("alpha", "alpha_second", "c", "kappa", "generation_offset", "estimator_variance_limit")
@@ -270,7 +213,7 @@ SOLVERS = [
     Fault(
         "solver",
         "a label that never returns",
-        _argument(curves.curves, _other(label="at-birth")),
+        on_argument(curves.curves, _other(label="at-birth")),
         "curved",
         _REVERSIBLE,
     ),
@@ -282,11 +225,11 @@ def _simulator(name: str, plant: Patch) -> Fault:
 
 
 def _simulating(**options: str) -> Patch:
-    return _argument(runner.simulate, _other(**options))
+    return on_argument(runner.simulate, _other(**options))
 
 
 def _counting(change: Callable[[Any], dict[str, Any]]) -> Patch:
-    return _result(runner.simulate, lambda sample: replace(sample, **change(sample)))
+    return on_result(runner.simulate, lambda sample: replace(sample, **change(sample)))
 
 
 def _only(kept: Callable[[Any], Any]) -> Patch:

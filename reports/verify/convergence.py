@@ -60,7 +60,7 @@ _Reader = Callable[[Floats, Floats], tuple[float, float, float]]
 def _read(times: Floats, values: Floats, errors: Floats, reader: _Reader) -> Reading:
     horizon = float(times[-1])
     late, early = ((times > end / 2) & (times <= end) for end in (horizon, horizon / 2))
-    if not np.isfinite((values + errors)[late | early]).all():
+    if not np.isfinite([values[late | early], errors[late | early]]).all():
         return Reading(math.nan, math.inf, math.inf, horizon)
     value, sensitivity, residual = reader(times[late], values[late])
     before, *_ = reader(times[early], values[early])

@@ -10,8 +10,9 @@ from avgen.numerics.curves import Curves, curves
 from avgen.reports.plot import Axis, Figure, Line, Mark, Panel, Points, Reference
 from avgen.reports.statistics import critical_score
 from avgen.reports.text import Math, Text, rich
-from avgen.reports.verify.evidence import Evidence, scale_of
+from avgen.reports.verify.evidence import Evidence
 from avgen.reports.verify.judge import Tests, time_shown
+from avgen.reports.verify.limiting import scale_of
 from avgen.reports.verify.statements import LATEX
 from avgen.sim.runner import simulate
 from avgen.sim.sample import Sample
@@ -40,7 +41,7 @@ def convergence_figure(evidence: Evidence, unit: str) -> list[Figure]:
     for name in (name for name in _RATIOS if name in followed):
         rungs, scale = followed[name].approaches, scale_of(name, numbers)
         # Each horizon adds its times beyond the one before; the first generation is left out.
-        starts = [1 / float(numbers["generation_rate"]), *(rung.times[-1] for rung in rungs)]
+        starts = [rungs[0].times[5], *(rung.times[-1] for rung in rungs)]
         parts = [
             np.array([r.times, r.values, r.errors])[:, r.times > at]
             for r, at in zip(rungs, starts, strict=False)

@@ -14,8 +14,9 @@ from avgen.reports.text import Code, Math, Number, Text, Verdict, rich
 from avgen.reports.verify import printed
 from avgen.reports.verify.agreement import UNDECIDED, Agreement, agree, value_of
 from avgen.reports.verify.convergence import compare
-from avgen.reports.verify.evidence import Evidence, scale_of
+from avgen.reports.verify.evidence import Evidence
 from avgen.reports.verify.formulas import Pair, pairs
+from avgen.reports.verify.limiting import scale_of
 from avgen.reports.verify.statements import LATEX, Statement
 from avgen.theory import general
 from avgen.theory import quantities as q

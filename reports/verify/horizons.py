@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from avgen.numerics.curves import Curves, curves
-from avgen.numerics.lifetime import survival_function
+from avgen.numerics.lifetime import quantiles, survival_function
 from avgen.numerics.value import Value
 from avgen.reports.verify.convergence import NEAR, Reading, leading, level
 from avgen.theory.model.scenario import Model
@@ -33,7 +33,7 @@ class Approach:
 
     def reading(self) -> Reading:
         # The solver may give up before the horizon.
-        broken = np.flatnonzero(~np.isfinite(self.values + self.errors))
+        broken = np.flatnonzero(~(np.isfinite(self.values) & np.isfinite(self.errors)))
         end = next((int(k) for k in broken if k >= _POINTS // 4), _POINTS)
         columns = self.times[:end], self.values[:end], self.errors[:end]
         return level(*columns) if self.degree is None else leading(*columns, self.degree)
@@ -87,23 +87,32 @@ def follow(model: Model, scales: Mapping[str, float], numbers: Mapping[str, Valu
     """Lengthen the horizon until each named limit is sharp against its scale, or no longer improves."""
     alpha, rate = float(numbers["alpha"]), float(numbers["generation_rate"])
     slowest = float(numbers["alpha_plus"]) if "estimator_variance_limit" in scales else alpha
+    # With h < 1 a generation may take far longer than a typical lifetime, and the limit may come sooner.
+    usual = _FIRST_HORIZON / rate
+    first = min(usual, _FIRST_HORIZON * 4 * float(quantiles(model.lifetime, [0.5])[0]))
+
+    def doubt(name: str, reading: Reading) -> float:
+        """With the distance from the limit, since a slow phase can look settled somewhere else."""
+        total = (reading.error + abs(reading.value - float(numbers[name]))) / scales[name]
+        return total if math.isfinite(total) else math.inf
+
     best: dict[str, Reading] = {}
     rungs = []
     for rung in range(_RUNGS if scales else 0):
-        horizon = _FIRST_HORIZON * 4**rung / rate
+        horizon = first * 4**rung
         times = horizon * np.arange(1, _POINTS + 1) / _POINTS
-        solved = curves(model, times, tolerance=1e-10 if rung < 2 else 1e-8)
+        solved = curves(model, times, tolerance=1e-7 if rung else 1e-10)
         rungs.append(found := _approaches(solved, alpha, rate, float(model.p)))
         improved = False
-        for name, scale in scales.items():
+        for name in scales:
             reading = found[name].reading()
-            if name not in best or _WANTED * scale < best[name].error > reading.error:
+            if name not in best or _WANTED < doubt(name, best[name]) > 1.1 * doubt(name, reading):
                 best[name], improved = reading, True
-        worst = max(best[name].error / scale for name, scale in scales.items())
+        worst = max(doubt(name, reading) for name, reading in best.items())
         # Near h = 1 the second moments get worse before they get better.
-        warming = 0 < slowest * horizon < 100
+        warming = horizon < usual or 0 < slowest * horizon < 100
         exhausted = not np.isfinite(solved.log_errors["E[Z]"][-1])
-        if worst <= (_WANTED if rung < 1 else NEAR / 3) or exhausted or not (improved or warming):
+        if worst <= (NEAR if rung else _WANTED) or exhausted or not (improved or warming):
             break
     return {
         name: Convergence(
