@@ -110,9 +110,11 @@ def main() -> None:
     for name, setting in COURSES.items():
         shares = np.mean(list(time_courses(args.experiments, args.seed, **setting)), axis=0)
         print(f"{name:44}  {shares[0]:9.1%}  {shares[1]:9.1%}  {shares[2]:5.1%}", flush=True)
-    print("\np from a dye")
+    print(f"\np from a dye, over {args.experiments // 2} experiments")
     for name, setting in DYES.items():
-        print(f"{name:44}  {np.mean(list(dyes(args.experiments, args.seed, *setting))):9.1%}", flush=True)
+        print(
+            f"{name:44}  {np.mean(list(dyes(args.experiments // 2, args.seed, *setting))):9.1%}", flush=True
+        )
 
 
 if __name__ == "__main__":

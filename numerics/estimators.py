@@ -63,6 +63,8 @@ class Retention:
         if lost <= 0:
             return 0.0
         high = min(lost * self.factor, 1.0)
+        if abs(self._at(self.lost, high) - lost) <= 1e-14 * lost:  # h₊ is linear in the paper's models
+            return high
         while self._at(self.lost, high) < lost:
             if high == 1:
                 return 1.0

@@ -83,7 +83,9 @@ def test_progenitor_noise_is_theorem_3s():
     assert "progenitor noise under the model" in result.included
 
 
-@pytest.mark.parametrize(("label", "p"), [("at-birth", 0.1), ("asymmetric", 0.2)])
+@pytest.mark.parametrize(
+    ("label", "p"), [("at-birth", 0.1), ("asymmetric", 0.2), ("multi-site(sites=2)", 1 - 0.9**0.5)]
+)
 def test_p_from_a_dye(label, p):
     data = {"generation": [0, 1, 2, 3], "labelled": [8000, 7200, 6480, 5832], "total": [10000] * 4}
     result = avgen.estimate(data, label=label)
@@ -92,7 +94,8 @@ def test_p_from_a_dye(label, p):
 
 
 def test_a_dye_without_loss_limits_p():
-    result = avgen.estimate({"generation": [1, 2], "labelled": [500, 900], "total": [500, 900]})
+    with pytest.warns(UserWarning, match="starting culture"):
+        result = avgen.estimate({"generation": [1, 2], "labelled": [500, 900], "total": [500, 900]})
     assert (result.measured_p.value, result.rows) == (0, ())
     assert 0 < result.measured_p.high < 0.02
     assert "upper limit" in str(result)
