@@ -116,7 +116,7 @@ def memory() -> Iterator[Figure]:
         if not Path("/proc/self/status").exists():
             yield Figure(name, None, "measured on Linux only")
             continue
-        commands = ([sys.executable, "-c", _PEAK_MEMORY, engine, time] for time in ("200", "337"))
+        commands = ([sys.executable, "-c", _PEAK_MEMORY, engine, time] for time in ("203", "345"))
         (few, small), (many, large) = (map(int, subprocess.check_output(words).split()) for words in commands)
         detail = f"{small / 1024:.0f} MiB at {few:.2g} cells, {large / 1024:.0f} MiB at {many:.2g}"
         yield Figure(name, large / small, detail, at_most=1.1 if engine == "numba" else None)

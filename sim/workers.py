@@ -1,5 +1,6 @@
 """Run chunks on this machine's threads or on a Dask cluster, and yield each as it finishes."""
 
+import logging
 import os
 import pickle
 import warnings
@@ -58,8 +59,16 @@ def connected(scheduler: Any) -> Iterator[Any]:
             f"no Dask scheduler answers at {scheduler[:100]} ({str(error)[:200]}): check the address, such "
             "as tcp://HOST:8786, and that `dask scheduler` is running there"
         ) from None
-    with client:
+    try:
         yield client
+    finally:
+        # Closing a client that has lost its scheduler logs a traceback, and the loss has been reported.
+        log = logging.getLogger("distributed.client")
+        log.disabled, before = True, log.disabled
+        try:
+            client.close()
+        finally:
+            log.disabled = before
 
 
 def _unpack(payload: bytes, wanted: dict[str, str]) -> Job:
@@ -90,8 +99,9 @@ def on_dask(job: Job, chunks: Sequence[int], client: Any) -> Finished:
             del futures[result[0]]
             yield result
     except (CancelledError, distributed.KilledWorker, CommClosedError, ImportError) as error:
+        cause = str(error).partition("\n")[0][:300]
         raise InputError(
-            f"the Dask cluster gave up ({str(error)[:300]}): check that it is running and that its workers "
+            f"the Dask cluster gave up ({cause}): check that it is running and that its workers "
             "have avgen and numba, then repeat the command"
         ) from None
     finally:
