@@ -14,7 +14,7 @@ from avgen.reports.audit.errata_formal import formal_errata
 from avgen.reports.audit.setting import HORIZON, Setting
 from avgen.reports.audit.verdicts import erratum, holds, judged
 from avgen.reports.document import Check, Checks, Items, Paragraph, Section, Table
-from avgen.reports.text import Link, Number, rich, spans
+from avgen.reports.text import Link, Number, rich
 from avgen.theory.model.scenario import make_model
 
 _GENOME = 3.1e9
@@ -198,7 +198,13 @@ def errata(_setting: Setting) -> Section:
 def with_pointers(section: Section, checks: Sequence[Check]) -> Section:
     """The section, with a list of the errata that stand elsewhere among the report's checks."""
     others = [
-        (f"{check.source}, check ", Link(number), ": ", *spans(check.title), ". ", *spans(check.correction))
+        rich(
+            "{source}, check {number}. As printed: {title}. Correction: {correction}",
+            source=check.source,
+            number=Link(number),
+            title=check.title,
+            correction=check.correction,
+        )
         for number, check in enumerate(checks, 1)
         if check.is_erratum and not check.id.startswith("erratum.")
     ]
