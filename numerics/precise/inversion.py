@@ -130,10 +130,11 @@ def approximations(law: Lifetime, ancestry: Ancestry, time: Fraction, target: Ta
             break
         low, high, rough = high, high + max(8, high / 2), fine
     # The work grows like the square of the digits, and two runs are needed.
-    loss, rate = max(0, low - shared) + 2 * (high > _PILOTS[1] + target.lost), (before - work + 1) / (high +
-    4) ** 2 digits = max(_PILOTS[1], min(target.digits + 2, math.sqrt(work / (3 * rate)) - loss - 6)) second =
-    partial(problem.run, digits + 2, loss, work / 2) with beside(second, worthwhile=rate * (digits + loss) **
-    2 > _WORTH_A_PROCESS) as result:
+    loss = max(0, low - shared) + 2 * (high > _PILOTS[1] + target.lost)
+    rate = (before - work + 1) / (high + 4) ** 2
+    digits = max(_PILOTS[1], min(target.digits + 2, math.sqrt(work / (3 * rate)) - loss - 6))
+    second = partial(problem.run, digits + 2, loss, work / 2)
+    with beside(second, worthwhile=rate * (digits + loss) ** 2 > _WORTH_A_PROCESS) as result:
         pair = [take(problem.run(digits, loss, work / 2)), take(result())]
     yield from pair
     for doublings in count():
