@@ -17,8 +17,9 @@ from avgen.reports.text import Verdict
 
 Floats = NDArray[np.float64]
 
-NEAR = 1e-3
+_NEAR = 1e-3
 """The relative accuracy that a limit must have reached to pass."""
+_ROUGH = 0.05
 _INDISTINCT = 1e-6
 _FLOOR = 1e-13
 
@@ -46,7 +47,10 @@ def level(times: Floats, values: Floats, errors: Floats) -> Reading:
 def compare(reading: Reading, limit: float, scale: float, settled: bool) -> Verdict:
     """Whether a reading shows this limit. Until the lifetime's tail has ``settled`` it cannot refute it."""
     gap = abs(reading.value - limit)
-    if reading.error <= NEAR * scale and gap <= max(3 * reading.error, _INDISTINCT * scale):
+    if reading.error <= _NEAR * scale and gap <= 3 * reading.error:
+        return Verdict.PASS
+    # The error is that of half the horizon, which may be far worse; six digits do not agree by accident.
+    if reading.error <= _ROUGH * scale and gap <= _INDISTINCT * scale:
         return Verdict.PASS
     if settled and gap > max(100 * (reading.error + reading.wobble), _INDISTINCT * scale):
         return Verdict.FAIL

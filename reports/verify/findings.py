@@ -160,7 +160,7 @@ def _reached(limit: str | None, evidence: Evidence) -> list[Finding]:
     verdict = compare(reading, target, scale, found.settled)
     horizon = rounded(reading.horizon)
     if verdict is Verdict.PASS:
-        gap = max(abs(reading.value - target), reading.error, 1e-15 * scale)
+        gap = max(abs(reading.value - target), min(reading.error, 1e-6 * scale), 1e-15 * scale)
         reach = r"give $E(Z)$ the growth rate $\alpha$" if limit == "alpha" else "reach this limit"
         text = f"The renewal equations {reach} to {{digits}} digits by $t$ = {{horizon}}."
         return [Finding(verdict, rich(text, digits=str(int(math.log10(scale / gap))), horizon=horizon))]

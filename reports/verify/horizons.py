@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from avgen.numerics.curves import Curves, curves
 from avgen.numerics.lifetime import quantiles, survival_function
 from avgen.numerics.value import Value
-from avgen.reports.verify.convergence import NEAR, Reading, leading, level
+from avgen.reports.text import Verdict
+from avgen.reports.verify.convergence import Reading, compare, leading, level
 from avgen.theory.model.scenario import Model
 
 Floats = NDArray[np.float64]
@@ -112,7 +113,10 @@ def follow(model: Model, scales: Mapping[str, float], numbers: Mapping[str, Valu
         # Near h = 1 the second moments get worse before they get better.
         warming = horizon < usual or 0 < slowest * horizon < 100
         exhausted = not np.isfinite(solved.log_errors["E[Z]"][-1])
-        if worst <= (NEAR if rung else _WANTED) or exhausted or not (improved or warming):
+        shown = all(
+            compare(best[name], float(numbers[name]), scales[name], False) is Verdict.PASS for name in best
+        )
+        if worst <= _WANTED or (rung and shown) or exhausted or not (improved or warming):
             break
     return {
         name: Convergence(

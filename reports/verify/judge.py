@@ -142,9 +142,10 @@ def _told(verdict: Verdict, where: Text, test: Comparison, stages: Sequence[Stag
     if test.resolution < 100:
         return rich(
             "Too little power: for {where} the runs could show an error of {percent}%, and a pass needs "
-            "{needed}%.",
+            "{needed}%, or about {runs} runs.",
             where=where,
             percent=findings.rounded(100 * test.resolution),
+            runs=findings.rounded(1.1 * stages[-1].runs * (test.resolution / RESOLUTION) ** 2),
             needed=f"{100 * RESOLUTION:.0f}",
         )
     return rich(
