@@ -13,6 +13,7 @@ Key = TypeVar("Key")
 
 _GUARD = 8
 _ROUNDS = 4
+_ZERO_DIGITS = 30
 _MOST_DIGITS = 600
 
 
@@ -21,8 +22,8 @@ def refine(
 ) -> dict[Key, Value]:
     """Call ``compute(working digits)``, of which ``lost`` are expected to cancel, and vouch for its results.
 
-    A result is zero if its ball still holds zero after shrinking by ``digits`` digits. ``once`` says that
-    more precision would not help.
+    A result is zero if its ball still holds zero after shrinking by ``digits`` digits, and by 30 at least.
+    ``once`` says that more precision would not help.
     """
     working = min(digits + lost + _GUARD, _MOST_DIGITS)
     values: dict[Key, Value] = {}
@@ -34,7 +35,10 @@ def refine(
         stalled = all(key in earlier and not values[key].error < earlier[key].error / 100 for key in short)
         if stalled or working == _MOST_DIGITS:
             break
-        working = min(working + digits - min(values[key].digits for key in short) + _GUARD, _MOST_DIGITS)
+        lacking = (
+            digits - values[key].digits if values[key].number else max(digits, _ZERO_DIGITS) for key in short
+        )
+        working = min(working + max(lacking) + _GUARD, _MOST_DIGITS)
     return values
 
 
@@ -45,5 +49,6 @@ def _value(result: arb, digits: int, earlier: Value | None) -> Value:
     if not (error and result.contains(0)):
         return vouch(number, error, digits)
     error = to_mpf(result.abs_upper())
-    settled = earlier and (earlier.digits == digits or error < earlier.error * mpmath.mpf(10) ** -digits)
+    shrunk = earlier and error < earlier.error / mpmath.mpf(10) ** max(digits, _ZERO_DIGITS)
+    settled = shrunk or (earlier and earlier.digits == digits)
     return Value(mpmath.mpf(0), digits if settled else 0, error)

@@ -59,6 +59,15 @@ class Source:
     mass: Callable[[float, float], float]
 
 
+def _tail_mass(law: Any, low: float, time: float) -> float:
+    """The density's integral from this time on, by the exp-sinh rule in the logarithm of time."""
+    steps = np.arange(-280, 130) / 64
+    logs = np.exp(np.pi / 2 * np.sinh(steps))
+    offsets = (time - low) * np.exp(logs)
+    terms = law.pdf(low + offsets) * offsets * logs * np.pi / 2 * np.cosh(steps)
+    return float(terms[np.isfinite(terms)].sum() / 64)
+
+
 def _scipy_source(law: Any) -> Source:
     low, high = map(float, law.support())
     quantiles = law.ppf(np.array([1e-15, 0.25, 0.5, 0.75, 0.97, 1 - 1e-6, 1 - 1e-15]))
@@ -69,6 +78,9 @@ def _scipy_source(law: Any) -> Source:
 
     @lru_cache(maxsize=256)
     def mass(left: float, right: float) -> float:
+        if high == np.inf and left > quantiles[5]:
+            # Where sf is 1 - cdf, a far tail has no digits of its own, and a cdf by quadrature fails there.
+            return _tail_mass(law, low, left) - (_tail_mass(law, low, right) if right < high else 0)
         first, second = law.cdf([right, left]) if right <= median else law.sf([left, right])
         return float(first - second)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache, reduce
+from itertools import count
 
 import numpy as np
 
@@ -34,10 +35,8 @@ def survival(law: Lifetime, goal: Goal, lag: float = 0.0) -> Survival:
             parts = [survival(part, finer, 0.0 if i else lag) for i, part in enumerate(law.components)]
             whole = reduce(lambda first, second: _sum(first, second, goal), parts)
         matter = whole.levels > 1e-4 * goal.tolerance * goal.floor(whole.edges[1:], whole.median)
-    count = np.flatnonzero(matter)[-1] + 1
-    return replace(
-        whole, edges=whole.edges[: count + 1], levels=whole.levels[:count], drops=whole.drops[:count]
-    )
+    kept = np.flatnonzero(matter)[-1] + 1
+    return replace(whole, edges=whole.edges[: kept + 1], levels=whole.levels[:kept], drops=whole.drops[:kept])
 
 
 def _discrete(law: Discrete, lag: float, goal: Goal) -> Survival:
@@ -115,14 +114,16 @@ def _sum(first: Survival, second: Survival, goal: Goal) -> Survival:
     """P(τ₁ + τ₂ > t) = S₁(t) + (f₁ * S₂)(t)."""
     rule, kinks = basis(goal.order), first.kinks + second.kinks
     median, spread = first.median + second.median, min(first.spread, second.spread)
-    series = -second.drops
+    series, attempts = -second.drops, count()
     series[:, 0] += second.levels
 
     def attempt(left: float, right: float) -> tuple[float, Floats]:
         nodes, inside = rule.nodes(left, right)
         values = first(nodes, inside) + np.tensordot(first.weights(nodes, inside, second.edges)[0], series)
         error = remainder(values @ rule.to_series) * goal.share(left, right, spread)
-        return error / (goal.tolerance * (abs(values[-1]) + goal.floor(right, median))), values
+        # Noise in either law could shrink the panels for ever. What is let pass is recorded as a blur.
+        patience = 10 ** min(300, max(0, next(attempts) / 500 - 8))
+        return error / (patience * goal.tolerance * (abs(values[-1]) + goal.floor(right, median))), values
 
     times = np.add.outer(first.atom_times, second.atom_times).ravel()
     masses = np.outer(first.atom_masses, second.atom_masses).ravel()

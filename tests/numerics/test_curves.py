@@ -206,6 +206,12 @@ def test_a_single_solution_has_honest_errors_too():
     assert_honest(result, 0, {"E[Z]": mpf("650061.893381813941514274640051")}, 1e-6)
 
 
+def test_a_far_tail_that_scipys_survival_function_rounds_away():
+    result = curves(make_model("log_logistic(shape=8, scale=1)", "binary(q=0)"), [30, 1000], names=["E[Z]"])
+    for index, time in enumerate((30, 1000)):
+        assert result.values["E[Z]"][index] == pytest.approx(1 / (1 + time**8), rel=1e-11, abs=0)
+
+
 def test_an_atom_past_the_last_time():
     model = make_model("mixture(0.5*exponential(mean=1), 0.5*fixed(5))", "binary(q=1)")
     assert_honest(curves(model, [2]), 0, {"E[Z]": mpf(2)}, 1e-10)  # until 5, Z' = 1/2

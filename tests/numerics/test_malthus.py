@@ -82,6 +82,22 @@ def test_survival_and_quantiles_of_a_sum_of_singular_phases():
     assert quantiles(law, chances) == pytest.approx(truth.ppf(chances), rel=1e-9)
 
 
+def test_the_median_of_a_sum_with_an_infinite_mean():
+    law = parse_lifetime("phases(log_logistic(shape=0.8, scale=2), fixed(3))")
+    assert quantiles(law, [0.5]) == pytest.approx([5], rel=1e-10)
+
+
+def test_a_scipy_law_that_has_only_a_density():
+    class Erlang(stats.rv_continuous):
+        def _pdf(self, x):
+            return x * np.exp(-x)
+
+    law = parse_lifetime(Erlang(a=0, name="erlang"))
+    assert quantiles(law, [0.1, 0.9]) == pytest.approx(stats.gamma(2).ppf([0.1, 0.9]), rel=1e-10)
+    (root,) = malthus_derivatives(law, 2)
+    assert abs(root.number - (math.sqrt(2) - 1)) <= root.error < 1e-11
+
+
 def test_a_life_that_ends_at_a_time_has_not_survived_it():
     law = parse_lifetime("discrete({0.1: 0.25, 0.3: 0.75}, lag=0.2)")
     assert survival_function(law, [0, 0.29, 0.3, 0.5]).tolist() == [1, 1, 0.75, 0]
