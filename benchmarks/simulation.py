@@ -2,7 +2,8 @@
 
     python benchmarks/simulation.py [--peers PYTHON]
 
-Times on one core are CPU times of whole calls of `simulate`. Rivals take turns, and each keeps its best.
+Times on one core are CPU times of whole calls of `simulate`. Rivals take turns for 12 rounds, and their
+mean rates are compared: on a shared host a best time would favour whoever needs one quiet core, not two.
 """
 
 import argparse
@@ -21,7 +22,7 @@ from avgen.sim.runner import simulate
 from avgen.sim.workers import cores
 from avgen.theory.model.scenario import make_model
 
-ROUNDS = 7
+ROUNDS = 12
 
 _PEAK_MEMORY = """
 import sys
@@ -35,14 +36,15 @@ print(sample.cells, next(line.split()[1] for line in open("/proc/self/status") i
 def _race(
     rivals: dict[str, Callable[[], int]], clock: Callable[[], float] = process_time
 ) -> dict[str, float]:
-    """Nanoseconds for each thing that a rival says it made."""
-    best = dict.fromkeys(rivals, np.inf)
+    """Nanoseconds for each thing that a rival says it made, from its mean rate over the rounds."""
+    rates = dict.fromkeys(rivals, 0.0)
+    for rival in rivals.values():
+        rival()  # tables and pilots
     for _ in range(ROUNDS):
         for name, rival in rivals.items():
             start = clock()
-            made = rival()
-            best[name] = min(best[name], 1e9 * (clock() - start) / made)
-    return best
+            rates[name] += rival() / (clock() - start) / ROUNDS
+    return {name: 1e9 / rate for name, rate in rates.items()}
 
 
 def _lognormal() -> int:
@@ -60,10 +62,10 @@ def per_cell() -> Iterator[Figure]:
     ns = _race(
         {
             "lognormal": _lognormal,
-            "numba": _cells([250], 96),
-            "50 times": _cells(list(range(5, 251, 5)), 96),
+            "numba": _cells([250], 64),
+            "50 times": _cells(list(range(5, 251, 5)), 64),
             "small": _cells([30], 10**6),
-            "numpy": _cells([250], 16, "numpy"),
+            "numpy": _cells([250], 8, "numpy"),
         }
     )
     draw = ns["lognormal"]
@@ -99,7 +101,7 @@ def two_cores() -> Iterator[Figure]:
     if cores() < 2:
         yield Figure("speed on two cores over one", None, "this machine has one core")
         return
-    ns = _race({"one": _cells([250], 320), "two": _cells([250], 320, workers=2)}, perf_counter)
+    ns = _race({"one": _cells([250], 192), "two": _cells([250], 192, workers=2)}, perf_counter)
     detail = f"{ns['one']:.1f} and {ns['two']:.1f} ns a cell, by the wall clock"
     yield Figure("speed on two cores over one", ns["one"] / ns["two"], detail, at_least=1.8)
     start = perf_counter()
