@@ -103,7 +103,7 @@ class _Solver:
 
     def following(self, time: float) -> float:
         """The next time that is asked for."""
-        index = self.times.searchsorted(time * (1 + NUDGE), "right")
+        index = int(self.times.searchsorted(time * (1 + NUDGE), "right"))
         return float(self.times[min(index, len(self.times) - 1)])
 
 
