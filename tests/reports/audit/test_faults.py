@@ -55,7 +55,7 @@ def simulate_with(monkeypatch):
         sound = Bench.simulate
 
         def faulty(bench, stage, model, times, runs, **options):
-            changes = {name: model.parameters[name] * sp.Rational(k) for name, k in factors.items()}
+            changes = {name: x * sp.Rational(factors.get(name, 1)) for name, x in model.parameters.items()}
             return sound(bench, stage, model.with_parameters(changes), times, runs // fewer, **options)
 
         monkeypatch.setattr(Bench, "simulate", faulty)
@@ -68,8 +68,9 @@ def test_a_simulator_with_too_many_deaths(simulate_with):
     assert refuted(generating.joint_law) == {"pgf.values", "pgf.extinction"}
 
 
-def test_a_simulator_whose_lifetimes_are_too_long(simulate_with):
-    simulate_with(mean="1.02")
+def test_a_simulator_whose_lifetimes_are_too_long_and_too_varied(simulate_with):
+    # A longer mean alone lowers the generation's variance by as much as it adds in squared bias.
+    simulate_with(mean="1.02", sd="1.1")
     assert refuted(ratios.approximations) == {"ratio.exact"}
     expected = {"generations.mean_counts", "generations.alpha_second", "generations.pure_birth"}
     assert refuted(generations.distribution) == expected
