@@ -72,25 +72,31 @@ class Ancestry:
 
     def first(self, ended: Measures) -> tuple[arb, arb, arb, arb]:
         """From the measures of [0, t]: E Z, E G, and E Z⁺ for a labelled and for an unlabelled progenitor."""
-        cells, fading = 1 + (self.h - 1) * ended[0], 1 + (self.decay - 1) * ended[3]
+        gain = self.h - 1
+        cells, fading = gain * ended[0] + 1, (self.decay - 1) * ended[3] + 1
         regained = self.share * (cells - fading)
-        return cells, self.h * (ended[0] + (self.h - 1) * ended[1]), fading + regained, regained
+        return cells, self.h * (ended[0] + gain * ended[1]), fading + regained, regained
 
     def pairs(self, rate: Measures, ended: Measures) -> list[arb]:
         """The five integrands: ``rate`` holds the densities at the division, ``ended`` the measures since."""
         z, g, plus, minus = self.first(ended)
         # Divisions weighted by the daughters' generation, and by its square.
         slope = self.h * rate[1]
-        once, twice = rate[0] + slope, rate[0] + 3 * slope + self.h * self.h * rate[2]
-        zz, gz = self.v * z * z, self.v * g * z
+        once = rate[0] + slope
+        twice = once + slope + slope + self.h * self.h * rate[2]
+        vz, counted = self.v * z, rate[0] * g + once * z
+        total = [rate[0] * z * vz, counted * vz, self.v * g * (counted + once * z) + twice * z * vz]
+        if self.share.is_zero():
+            xx, xy, _ = self.labelled
+            marked = rate[3] * plus
+            return [*total, marked * xx * plus, marked * (xx + xy) * z]
         marked = rate[3] + self.share * (rate[0] - rate[3])
         both, one = arb(0), arb(0)
         for mothers, (xx, xy, yy) in ((marked, self.labelled), (rate[0] - marked, self.unlabelled)):
             x, y = xx * plus + xy * minus, xy * plus + yy * minus
             both += mothers * (x * plus + y * minus)
             one += mothers * (x + y) * z
-        squares = rate[0] * self.v * g * g + 2 * once * gz + twice * zz
-        return [rate[0] * zz, rate[0] * gz + once * zz, squares, both, one]
+        return [*total, both, one]
 
     def moments(self, ended: Measures, integrals: Sequence[arb]) -> list[arb]:
         """E Z, E G, E Z⁺, E Z², E GZ, E G², E Z⁺², E Z⁺Z: cells paired with themselves and with others."""

@@ -1,8 +1,8 @@
 """The trapezoid rule, as a division of power series. Its cost is nearly linear in the horizon.
 
 For a density that is smooth on the whole line, such as the lognormal, the error falls faster than any power
-of the step. Where the density starts like t², t³, … at times that share a grid with t, the error is a series
-in the squared step, and is extrapolated away.
+of the step. Where it has jumps or kinks, at times that share a grid with t, the error is a series in the
+step, and is extrapolated away.
 """
 
 import math
@@ -21,16 +21,18 @@ from avgen.theory.model.lifetimes import Density, Lifetime, Mixture, Phases
 from avgen.theory.model.quadrature import PieceFunction
 
 _MOST_STEPS = 150_000
+_ALL_STEPS = 800_000
 _MOST_PER_PEAK = 600
 _GROWTH = 1.3
 _COARSEST_GRID = 40
 """Kinks that need more steps than this per peak width are left to the other solver."""
 
+_Table = list[tuple[arb, ...]]
 _Rows = Iterator[list[arb]]
 
 
-def _kinks(law: Lifetime, delay: sp.Expr = sp.S.Zero) -> list[sp.Expr]:
-    """The times that must lie on the grid."""
+def _kinks(law: Lifetime, delay: sp.Expr = sp.S.Zero) -> list[tuple[sp.Expr, int]]:
+    """The times that must lie on the grid, and the power with which the density starts or ends there."""
     delay += law.lag
     if isinstance(law, Mixture):
         return [kink for part in law.components for kink in _kinks(part, delay)]
@@ -43,9 +45,9 @@ def _kinks(law: Lifetime, delay: sp.Expr = sp.S.Zero) -> list[sp.Expr]:
     for piece in law.pieces:
         for end, at_high in ((piece.low, False), (piece.high, True)):
             if end is not sp.oo and (power := end_power(piece, at_high)) < FLAT:
-                if not is_whole(power) or power < 1.5:
-                    raise OutOfReach("the density has a jump, a corner or a singularity")
-                kinks.append(delay + end)
+                if not is_whole(power):
+                    raise OutOfReach("the density has a singularity")
+                kinks.append((delay + end, round(power)))
     return kinks
 
 
@@ -69,6 +71,10 @@ def lattice(law: Lifetime, step: Fraction, size: int, delay: Fraction = Fraction
         start = as_ball(low)
         for j in range(math.floor(low) + 1, min(size, math.ceil(high))):
             masses[j] += width * function(width * (j - start))
+        for end, at_high in ((low, False), (high, True)):
+            if end < size and end == int(end) and end_power(piece, at_high) < 0.5:
+                # At a jump the rule takes the mean of the two sides.
+                masses[int(end)] += width * function(width * arb(2) ** (-ctx.prec - 20), at_high) / 2
     negligible = max(mass.mid() for mass in masses) * arb(2) ** (-ctx.prec - 20)
     # Masses of wildly different sizes would only slow the products down.
     return arb_series([mass.mid() if mass > negligible else 0 for mass in masses])
@@ -79,13 +85,22 @@ def _padded(series: arb_series, size: int) -> list[arb]:
     return values + [arb(0)] * (size - len(values))
 
 
-def _measures(masses: arb_series, ancestry: Ancestry, source: arb_series, size: int) -> list[tuple[arb, ...]]:
-    """R, its two derivatives in h, and R for the label, each with one factor L replaced by ``source``."""
-    lives = arb_series(_padded(1 / (1 - ancestry.h * masses), size))
-    ends, first = masses * lives, source * lives
-    second = first * ends
-    series = (first, second, 2 * second * ends, source / (1 - ancestry.decay * masses))
-    return list(zip(*(_padded(measure, size) for measure in series), strict=True))
+def _measures(masses: arb_series, ancestry: Ancestry, sources: Sequence[arb_series] = ()) -> list[_Table]:
+    """R, its two derivatives in h, and R for the label; then the same with a source for one factor L."""
+    size = ctx.cap
+
+    def rounded(series: arb_series) -> arb_series:
+        # Radii would grow without meaning, and cost as much to multiply as the numbers.
+        return arb_series(_padded(series, size))
+
+    lives, labelled = (rounded(1 / (1 - factor * masses)) for factor in (ancestry.h, ancestry.decay))
+    ends, tables = rounded(masses * lives), []
+    for source in (masses, *sources):
+        first = ends if source is masses else rounded(source * lives)
+        second = rounded(first * ends)
+        columns = (first, second, 2 * second * ends, source * labelled)
+        tables.append(list(zip(*(_padded(column, size) for column in columns), strict=True)))
+    return tables
 
 
 def _distribution(masses: Sequence[arb], size: int, reach: int) -> list[arb]:
@@ -110,8 +125,7 @@ def smooth(law: Lifetime, ancestry: Ancestry, time: Fraction, steps: int) -> lis
         distribution = _distribution(fine, size, reach)
     with precision(ctx.prec, terms=size):
         masses = arb_series([2 * mass for mass in fine[: 2 * size : 2]])
-        rates = _measures(masses, ancestry, masses, size)
-        ended = _measures(masses, ancestry, arb_series(distribution), size)
+        rates, ended = _measures(masses, ancestry, [arb_series(distribution)])
     # The integrands jump at t. Their newborn values, which do, are integrated exactly.
     nothing = (arb(0),) * 4
     terms = [ancestry.pairs(*pair) for pair in zip(rates, reversed(ended), strict=True)]
@@ -125,7 +139,7 @@ def plain(law: Lifetime, ancestry: Ancestry, time: Fraction, steps: int) -> list
     size = steps + 1
     with precision(ctx.prec, terms=size):
         masses = lattice(law, time / steps, size)
-        rates = _measures(masses, ancestry, masses, size)
+        [rates] = _measures(masses, ancestry)
     # A mass at the end of a range counts half.
     totals = [[t - m / 2 for t, m in zip(accumulate(c), c, strict=True)] for c in zip(*rates, strict=True)]
     ended = [(arb(0),) * 4, *list(zip(*totals, strict=True))[1:]]
@@ -174,13 +188,23 @@ def approximations(law: Lifetime, ancestry: Ancestry, time: Fraction, target: Ta
     if not kinks:
         yield from _refined(law, ancestry, time, time / peak, digits, bits_for(digits + guard + 12))
         return
-    unit = _common_grid([time, *(point for point in map(fraction, kinks) if point < time + peak)])
+    unit = _common_grid([time, *(point for kink, _ in kinks if (point := fraction(kink)) <= time)])
     if unit * _COARSEST_GRID < peak:
         raise OutOfReach("the kinks share no coarse grid with the time")
-    coarsest = int(time / unit) * math.ceil(5 * unit / peak)
+    # Where jumps or corners meet, the error has odd powers of the step too.
+    order = 2 if min(power for _, power in kinks) > 1 else 1
+    coarsest, budget = int(time / unit) * math.ceil(4 * unit / peak), _ALL_STEPS * max(1, digits / 30) ** 2
+    levels = min(2 * digits // order + 4, int(math.sqrt(2 * budget / coarsest)))
+    # With no delay, the other solver is the quicker over many lifetimes.
+    prompt = order == 1 and time > 12 * peak and all(kink == 0 for kink, _ in kinks)
+    if prompt or levels < digits / (1 + order):
+        raise OutOfReach("the time is too long for the grid")
     rows: list[list[arb]] = []
-    for level in range(1, min(digits + 2, _MOST_STEPS // coarsest) + 1):
-        with precision(bits_for(1.4 * digits + guard + 12) + level):
+    values: list[arb] = []
+    for level in range(1, levels + 1):
+        with precision(bits_for((2.2 - 0.4 * order) * digits + guard + 12) + level):
             rows.append(plain(law, ancestry, time, level * coarsest))
-            values = _extrapolate([1 / arb(k * k) for k in range(1, level + 1)], rows)
-        yield values
+            before, values = values, _extrapolate([1 / arb(k**order) for k in range(1, level + 1)], rows)
+            settled = level > 1 and agreement(before, values) > 2
+        if settled:
+            yield values
