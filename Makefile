@@ -11,7 +11,7 @@ verify: $(VENV)/.run
 published: $(VENV)/.run
 	$(BIN)/avgen paper --tree "$(or $(TREE),$(error give the lineage as TREE=FILE))" --out build/paper
 	rm -rf reports/published && mkdir -p reports/published/figures
-	cp build/paper/report.md build/paper/report.json reports/published/
+	cp build/paper/report.md reports/published/
 	cp build/paper/figures/*.png reports/published/figures/
 
 test: $(VENV)/.test

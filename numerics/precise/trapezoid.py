@@ -163,7 +163,9 @@ def _common_grid(times: Sequence[Fraction]) -> Fraction:
 def _refined(
     law: Lifetime, ancestry: Ancestry, time: Fraction, peaks: float, digits: int, bits: int
 ) -> _Rows:
-    steps, most = math.ceil(3 * peaks * min(digits, 40)), min(_MOST_STEPS, _MOST_PER_PEAK * peaks + 2000)
+    # The error grows with the square of the horizon.
+    enough = min(digits, 40) + 7 * math.log10(max(1, peaks / 30))
+    steps, most = math.ceil(3 * peaks * enough), min(_MOST_STEPS, _MOST_PER_PEAK * peaks + 2000)
     rows: list[list[arb]] = []
     while steps <= most:
         with precision(bits + 8 * len(rows)):
