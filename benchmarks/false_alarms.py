@@ -26,7 +26,13 @@ LOOSE = 0.1
 
 SCENARIOS = {
     "the paper's, to 40 h": {"time": 40, "runs": 300},
-    "power to pass, p = 0.3": {"lifetime": "exponential(mean=1)", "p": "0.3", "time": 1, "runs": 25_000},
+    "power to pass, p = 0.3": {
+        "lifetime": "gamma(shape=8, scale=1)",
+        "offspring": "binary(q=0.9)",
+        "p": "0.3",
+        "time": 12,
+        "runs": 8000,
+    },
     "rare delabeling, p = 1e-5": {"p": "1e-5", "time": 40, "runs": 3000},
     "near-critical, h = 1.01": {
         "lifetime": "exponential(mean=1)",

@@ -54,6 +54,14 @@ class Precise:
     control: Moments
     """Where the two solvers are compared: at the scenario's time, unless that is too early or too late."""
 
+    @property
+    def is_second_solver(self) -> bool:
+        return not _fell_back(self.control)
+
+
+def _fell_back(found: Moments) -> bool:
+    return "double-precision" in found.method
+
 
 @dataclass(frozen=True)
 class Curved:
@@ -117,9 +125,10 @@ def solve_precisely(model: Model, time: sp.Expr, digits: int, stages: Sequence[S
     at_time = moments(model, time, max(digits, _CROSS_CHECK_DIGITS))
     first, last = next(stage for stage in stages if stage.decisive), stages[-1]
     size = at_time.values.get("E[Z]")
-    if first.time <= time <= 10 * last.time and size and size.digits >= 6 and 1e-100 < size.number < 1e100:
+    sharp = size and size.digits >= 6 and 1e-100 < size.number < 1e100 and not _fell_back(at_time)
+    if sharp and first.time <= time <= 10 * last.time:
         return Precise(at_time, float(time), at_time)
-    control = sp.Rational(f"{last.time:.12g}")
+    control = sp.Rational(f"{stages[len(stages) // 2].time:.12g}")
     return Precise(at_time, float(control), moments(model, control, _CROSS_CHECK_DIGITS))
 
 

@@ -49,7 +49,7 @@ def symbolic(statement: Statement, evidence: Evidence) -> list[Finding]:
 def numerical(statement: Statement, evidence: Evidence) -> list[Finding]:
     name = statement.name
     if name in LATEX:
-        return [_solvers(name, evidence), *_defined(name, evidence)]
+        return [*_solvers(name, evidence), *_defined(name, evidence)]
     if name in ("h_plus", "closed"):
         moments = {symbol.name: formula for symbol, formula in evidence.derived.label.moments.items()}
         if name == "h_plus":
@@ -175,14 +175,16 @@ def _reached(limit: str | None, evidence: Evidence) -> list[Finding]:
     return [Finding(verdict, rich(text, horizon=horizon, **shown))]
 
 
-def _solvers(name: str, evidence: Evidence) -> Finding:
+def _solvers(name: str, evidence: Evidence) -> list[Finding]:
     """The many-digit solver against the double-precision one, which is the one that the simulation tests."""
+    if not evidence.precise.is_second_solver:
+        return []
     precise, curves = evidence.precise.control.values.get(name), evidence.curved.at_control
     time = Number(f"{evidence.precise.control_time:.7g}")
     if precise is None or name not in curves.values:
-        return Finding(
-            Verdict.INCONCLUSIVE, rich("No digit of it could be reached at $t$ = {time}.", time=time)
-        )
+        return [
+            Finding(Verdict.INCONCLUSIVE, rich("No digit of it could be reached at $t$ = {time}.", time=time))
+        ]
     double = vouch(*(mpmath.mpf(float(table[name][0])) for table in (curves.values, curves.errors)), 13)
     # A quantity that is zero has no digits; its scale is then that of a count.
     agreement = agree(double, precise, scale=float(abs(double.number) <= 10 * double.error))
@@ -194,9 +196,12 @@ def _solvers(name: str, evidence: Evidence) -> Finding:
     shown = {
         key: shown_value(x, agreement.digits + 4) for key, x in (("precise", precise), ("double", double))
     }
-    return Finding(
-        agreement.verdict, rich(texts[agreement.verdict], digits=str(agreement.digits), time=time, **shown)
-    )
+    return [
+        Finding(
+            agreement.verdict,
+            rich(texts[agreement.verdict], digits=str(agreement.digits), time=time, **shown),
+        )
+    ]
 
 
 def _defined(name: str, evidence: Evidence) -> list[Finding]:

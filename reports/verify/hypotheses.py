@@ -95,7 +95,10 @@ def _of_population(model: Model, numbers: Mapping[str, Value]) -> dict[str, Hypo
             ),
         ),
         "supercritical": Hypothesis(
-            "Theorem 2, eq. (16)", rich("$h > 1$"), h > 1, rich("$h$ = {h}", **shown)
+            "Theorem 2, eq. (16)",
+            rich("$h > 1$"),
+            h > 1,
+            rich("$h$ = {h}" + ", so the population does not grow" * (h <= 1), **shown),
         ),
     }
 

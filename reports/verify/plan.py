@@ -34,7 +34,7 @@ _EARLY_CELLS = 5e7, 9e8
 _MIDDLE_CELLS = 1e8
 _LATE_CELLS = 9e8
 _MOST_CELLS = 2e10
-"""When the runs are given."""
+"""When the runs are given, what it may cost to keep the scenario's time."""
 _OVERHEAD = 20
 """What a run costs beyond its cells, in cells."""
 _MOST_LATER_RUNS = 200_000
@@ -139,20 +139,21 @@ def plan(
         if at > stages[-1].time or (at == time > 0 and all(at != other.time for other in stages)):
             stages.append(stage(at, cost, min(budget / cost, _MOST_LATER_RUNS), at > stages[0].time))
 
-    def furthest(budget: float, wanted: Callable[[_Survey], Mask]) -> tuple[_Survey, Mask, Mask]:
+    def furthest(cells: float, wanted: Callable[[_Survey], Mask]) -> tuple[_Survey, Mask, Mask]:
         """The first survey that goes too far, what of it is affordable, and what is wanted too."""
-        grids = ((s, s.affordable(_MOST_CELLS if runs else budget, runs)) for s in _surveys(model))
+        grids = ((s, s.affordable(cells, runs)) for s in _surveys(model))
         return next((s, fits, fits & wanted(s)) for s, fits in grids if not (fits & wanted(s)).all())
 
     budget = _MIDDLE_CELLS * effort
-    survey, _, fits = furthest(budget, lambda s: (s.age <= 8) & (s.cost <= _SMALL))
+    survey, _, fits = furthest(_LATE_CELLS if runs else budget, lambda s: (s.age <= 8) & (s.cost <= _SMALL))
     add(survey.times[place := _latest(fits)], survey.cost[place], budget)
 
     budget = _LATE_CELLS * effort
-    survey, affordable, fits = furthest(budget, lambda s: s.times < time)
+    survey, affordable, fits = furthest(_MOST_CELLS if runs else budget, lambda s: s.times < time)
     if affordable[place := int(fits.sum())]:
         add(time, survey.cost[place], budget)
     else:
+        survey, _, fits = furthest(budget, lambda s: s.times < time)
         add(survey.times[place := _latest(fits)], survey.cost[place], budget)
     return tuple(_after_jumps(model, each) for each in sorted(stages, key=lambda each: each.time))
 

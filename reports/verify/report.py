@@ -87,7 +87,7 @@ def verification(
     ]
     return Report(
         scenario.title or TITLE,
-        (*spans(_summary(scenario, evidence[0], alarm)), *_answer(evidence)),
+        (*spans(_summary(scenario, evidence[0], alarm)), *_answer(evidence), *_unmet(evidence)),
         sections,
         scenario=scenario.keys(),
         command="avgen verify scenario.toml" + " --engine numpy" * (paths.sample.engine == "numpy"),
@@ -144,6 +144,12 @@ def _answer(evidence: Sequence[Evidence]) -> tuple[Span, ...]:
         estimate=Number.of(plain.number * factor.number, digits),
     )
     return text if digits else ()
+
+
+def _unmet(evidence: Sequence[Evidence]) -> tuple[Span, ...]:
+    found = (hypothesis for each in evidence for hypothesis in each.limiting.hypotheses.values())
+    reasons = list(dict.fromkeys(hypothesis.finding for hypothesis in found if not hypothesis.holds))
+    return rich(" Some claims do not apply: {reasons}.", reasons=joined(reasons, "; ")) if reasons else ()
 
 
 def _notes(evidence: Sequence[Evidence]) -> list[Block]:

@@ -62,7 +62,7 @@ def test_a_refuted_claim_exits_1_and_json_is_the_report(cli, tmp_path):
 
 
 def test_too_few_runs_are_inconclusive_and_a_time_out_of_reach_is_said_to_be():
-    report = avgen.verify(**SMALL | {"runs": 3, "offspring": "binary(q=0.45)", "time": 400}, engine="numpy")
+    report = avgen.verify(**SMALL | {"runs": 3, "offspring": "binary(q=0.2)", "time": 50}, engine="numpy")
     assert report.exit_status == 3
     assert {check.simulated for check in report.checks} == {None, Verdict.INCONCLUSIVE}
     assert "would cost too much" in plain(report.summary)

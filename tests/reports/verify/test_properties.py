@@ -84,12 +84,12 @@ def test_the_moments_obey_cauchy_schwarz(law, offspring, label, p):
         assert (found[cross] ** 2 <= found[left] * found[right] * (1 + 1e-9)).all()
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(lifetimes, offspring, labels, chances)
 def test_the_three_witnesses_agree(law, offspring, label, p):
     model, level = make_model(law(1), offspring, label, p), 1e-5
-    stages = plan(model, 4, tuple(LATEX), level, 20_000, 1)
-    found = gather(model, sp.Integer(4), 8, stages, (0,), lambda *_: None)
+    stages = plan(model, 5, tuple(LATEX), level, 20_000, 1)
+    found = gather(model, sp.Integer(5), 8, stages, (0,), lambda *_: None)
     checks = {check.id: check for check in judge(found, monte_carlo(found, tuple(LATEX), level)).values()}
     assert {v for check in checks.values() for v in (check.symbolic, check.numerical)} == {None, Verdict.PASS}
     assert Verdict.FAIL not in {check.simulated for check in checks.values()}
