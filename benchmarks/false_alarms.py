@@ -31,7 +31,7 @@ SCENARIOS = {
         "offspring": "binary(q=0.9)",
         "p": "0.3",
         "time": 12,
-        "runs": 8000,
+        "runs": 16_000,
     },
     "rare delabeling, p = 1e-5": {"p": "1e-5", "time": 40, "runs": 3000},
     "near-critical, h = 1.01": {

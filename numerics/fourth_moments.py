@@ -67,7 +67,7 @@ def grid_moments(model: Model, step: float, steps: int) -> GridMoments:
         for pgf in (model.label.pgf, model.unlabelled_pgf, model.offspring.rho(X))
     )
     with np.errstate(all="ignore"):
-        grid = Grid(survival_function(model.lifetime, step * (np.arange(steps + 1) + 0.5)))
+        grid = Grid(survival_function(model.lifetime, [step * (k + 0.5) for k in range(steps + 1)]))
         return GridMoments(
             _generations(grid, total),
             *_labels(grid, labelled, unlabelled),

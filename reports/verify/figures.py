@@ -54,7 +54,7 @@ def convergence_figure(evidence: Evidence, unit: str) -> list[Figure]:
         line = Line(times, np.where(shown, gap / scale, np.nan), label=Math(_RATIOS[name]))
         groups[bool(rungs[0].degree)] += [line] * bool(shown.any())
     axes = Axis("time", unit, log=True), Axis("relative distance from the limit", log=True)
-    titles = {True: rich("Ratios divided by $t$"), False: "Other ratios"}
+    titles: dict[bool, Text] = {True: rich("Ratios divided by $t$"), False: "Other ratios"}
     panels = [Panel(marks, *axes, titles[slow]) for slow, marks in groups.items() if marks]
     caption = rich(
         "The renewal equations' solutions against the limits. A ratio with $t$ in its denominator "
@@ -146,7 +146,7 @@ def saturation_figure(evidence: Evidence, tests: Tests, unit: str) -> list[Figur
     found = curves(evidence.model, times, tolerance=1e-6).values
     limit = float(numbers["estimator_limit"])
     seen = [(stage.time, test.value, test.low, test.high) for stage, test in tests["estimator_mean"]]
-    marks = [
+    marks: list[Mark] = [
         Line(times, found["generation_mean"], label=Math(r"E(G) / E(Z)"), style=0),
         Line(times, found["estimator_mean"], label=rich(r"$\mu_+$, renewal equation"), style=1),
         Points(*zip(*seen, strict=True), label=rich(r"$\mu_+$, simulation"), style=2),

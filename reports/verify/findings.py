@@ -185,7 +185,7 @@ def _solvers(name: str, evidence: Evidence) -> list[Finding]:
         return [
             Finding(Verdict.INCONCLUSIVE, rich("No digit of it could be reached at $t$ = {time}.", time=time))
         ]
-    double = vouch(*(mpmath.mpf(float(table[name][0])) for table in (curves.values, curves.errors)), 13)
+    double = vouch(mpmath.mpf(float(curves.values[name][0])), mpmath.mpf(float(curves.errors[name][0])), 13)
     # A quantity that is zero has no digits; its scale is then that of a count.
     agreement = agree(double, precise, scale=float(abs(double.number) <= 10 * double.error))
     texts = {

@@ -73,7 +73,9 @@ def shown(statement: Statement, derived: Derived, label: str) -> tuple[str, str]
         if name == "taylor_2":
             return rf"{statement.left} = p\,{texts[0]} + p^2 \left({texts[1]}\right) + O({latex(P**3)})"
         if name == "estimated_rate":
-            here = rf", \qquad {texts[0]} = {texts[1]}" if texts[1] and not formulas[1].has(sp.zoo) else ""
+            here = (
+                rf", \qquad {texts[0]} = {texts[1]}" if texts[1] and not sp.S(formulas[1]).has(sp.zoo) else ""
+            )
             return rf"{texts[2]} = {texts[0]} \, {statement.left}{here}"
         return f"{statement.left} = {texts[0]}"
 

@@ -121,6 +121,9 @@ def _simulated(statement: Statement, tests: Tests, time: float) -> tuple[list[Fi
         found.append(Finding(verdict, _told(verdict, where, test, [stage for stage, _ in alike], name)))
     if len(found) > 2 and all(finding.verdict is Verdict.PASS for finding in found):
         found = [Finding(Verdict.PASS, "The moments that follow from it match the simulation.")]
+    # One example of missing power is enough.
+    weak = [finding for finding in found if finding.verdict is Verdict.INCONCLUSIVE]
+    found = [finding for finding in found if finding not in weak[1:]]
     return found, min(estimates, key=lambda pair: pair[0])[1] if estimates else None
 
 
@@ -139,7 +142,7 @@ def _told(verdict: Verdict, where: Text, test: Comparison, stages: Sequence[Stag
             name=Math(LATEX[name]),
             times=times,
         )
-    if test.resolution < 100:
+    if test.resolution < 2:
         return rich(
             "Too little power: for {where} the runs could show an error of {percent}%, and a pass needs "
             "{needed}%, or about {runs} runs.",
@@ -148,7 +151,8 @@ def _told(verdict: Verdict, where: Text, test: Comparison, stages: Sequence[Stag
             runs=findings.rounded(1.1 * stages[-1].runs * (test.resolution / RESOLUTION) ** 2),
             needed=f"{100 * RESOLUTION:.0f}",
         )
-    return rich(
-        "Too little power: {name} rests on runs too rare, or too heavy-tailed, to estimate.",
-        name=Math(LATEX[name]),
-    )
+    if math.isfinite(test.detectable):
+        text = "Too little power: {name} needs far more runs than {runs}."
+    else:
+        text = "No power: the runs' variance for {name} is infinite, or rests on runs too rare to weigh."
+    return rich(text, name=Math(LATEX[name]), runs=f"{stages[-1].runs:,}")

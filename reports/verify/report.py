@@ -113,7 +113,7 @@ def _summary(scenario: Scenario, evidence: Evidence, alarm: float) -> Text:
     late = evidence.stages[-1].time < float(evidence.time) * (1 - 1e-8)
     return rich(
         "The claims of Weber, Perié and Duffy, “Inferring average generation via division-linked labeling”, "
-        "checked for lifetime {lifetime}, offspring {offspring}, label {labels} and $p$ = {p}, at time "
+        "checked for lifetime {lifetime}, offspring {offspring}, label {labels}, with $p$ = {p}, at time "
         "{time}. SymPy derives each formula; the renewal equations are solved without it and followed to "
         "their limits; and an exact simulation tests those solutions at $t$ = {times}{unit}.{late} By "
         "chance alone, such a report fails at most once in {odds}.",

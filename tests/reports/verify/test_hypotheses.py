@@ -1,4 +1,5 @@
 import pytest
+from scipy import stats
 
 from avgen.reports.render.plain import plain
 from avgen.reports.text import Verdict
@@ -76,6 +77,12 @@ def test_infinite_variance_leaves_the_first_moments_to_the_numerics():
         Verdict.PASS,
         Verdict.INCONCLUSIVE,
     )
+
+
+def test_a_law_known_in_double_precision_has_no_second_solver_to_agree_with():
+    checks = checked(lifetime=stats.gamma(4, scale=0.5))
+    assert {check.verdict for check in checks.values()} == {Verdict.PASS}
+    assert checks["moment.G"].numerical is None
 
 
 def test_a_multi_site_label_tests_the_second_derivative_of_h_plus():
