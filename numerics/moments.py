@@ -56,7 +56,8 @@ class Moments:
 def _known(model: Model, counts: Branching, time: Fraction) -> tuple[set[str], dict[str, str]]:
     """The names that are exactly 0, which no agreement of digits could show, and those with no value."""
     least, greatest = generations_alive(model.lifetime, time)
-    zeros, reasons = set(), {}
+    zeros: set[str] = set()
+    reasons: dict[str, str] = {}
     if greatest == 0 or counts.h == 0:
         zeros |= {"E[G]", "E[GZ]", "E[G^2]", *NAMES[8:]}
     elif mpmath.isinf(counts.v):
@@ -138,11 +139,10 @@ def _converge(approximations: Iterator[dict[str, arb]], digits: int) -> tuple[Va
 
 def _in_double(model: Model, time: sp.Expr, names: Sequence[str], digits: int) -> Values:
     found = curves(model, [float(time)])
-    pairs = {name: (found.values[name][0], found.errors[name][0]) for name in names if name in found.values}
     return {
-        name: vouch(*map(mpmath.mpf, pair), min(digits, _DOUBLE_DIGITS))
-        for name, pair in pairs.items()
-        if pair[0]
+        name: vouch(mpmath.mpf(value[0]), mpmath.mpf(found.errors[name][0]), min(digits, _DOUBLE_DIGITS))
+        for name, value in found.values.items()
+        if name in names and value[0]
     }
 
 

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import mpmath
+import numpy as np
 from flint import arb
 
 from avgen.numerics.branching import Branching, Brood
 from avgen.theory.model.balls import to_mpf
 
-Measures = Sequence[arb]
+Measures = Sequence[arb] | np.ndarray
 
 
 class OutOfReach(Exception):
@@ -98,7 +99,7 @@ class Ancestry:
             one += mothers * (x + y) * z
         return [*total, both, one]
 
-    def moments(self, ended: Measures, integrals: Sequence[arb]) -> list[arb]:
+    def moments(self, ended: Measures, integrals: Sequence[arb] | np.ndarray) -> list[arb]:
         """E Z, E G, E Z⁺, E Z², E GZ, E G², E Z⁺², E Z⁺Z: cells paired with themselves and with others."""
         z, g, plus, _ = self.first(ended)
         squares = g + self.h * self.h * (2 * ended[1] + (self.h - 1) * ended[2])

@@ -54,7 +54,7 @@ class _Integral:
 
     def size(self) -> np.ndarray:
         ends = [*self.kinks[: -1 : 1 + len(self.kinks) // 30], self.kinks[-1]]
-        return sum(by_gauss(self.integrand(a, b), as_ball(b - a), 3) for a, b in pairwise(ends))
+        return np.sum([by_gauss(self.integrand(a, b), as_ball(b - a), 3) for a, b in pairwise(ends)], axis=0)
 
     def over(self, kinks: Sequence[Fraction], digits: float, allowed: Sequence[arb]) -> np.ndarray:
         function, length = self.integrand(kinks[0], kinks[-1]), as_ball(kinks[-1] - kinks[0])
