@@ -27,7 +27,7 @@ from avgen.theory.model.lifetimes import Lifetime
 _MOST_DIGITS = 300
 _WORK = 1.5e8
 """The budget for 30 digits."""
-_WORTH_A_PROCESS = 3e6
+_WORTH_A_PROCESS = 1.5e6
 _PILOTS = (5.0, 8.0)
 _ROUGH = 12
 """A kink where the measures start like a higher power than this may be smooth enough to integrate across."""

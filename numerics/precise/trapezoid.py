@@ -15,7 +15,7 @@ import sympy as sp
 from flint import arb, arb_poly, arb_series, ctx
 
 from avgen.numerics.precise.ancestors import Ancestry, OutOfReach, Target, agreement
-from avgen.numerics.precise.shape import FLAT, as_ball, end_power, fraction, is_whole, narrowest_peak, pieces
+from avgen.numerics.precise.shape import as_ball, end_power, fraction, is_whole, narrowest_peak, pieces
 from avgen.theory.model.balls import bits_for, precision
 from avgen.theory.model.lifetimes import Density, Lifetime, Mixture, Phases
 from avgen.theory.model.quadrature import PieceFunction
@@ -31,20 +31,23 @@ _Table = list[tuple[arb, ...]]
 _Rows = Iterator[list[arb]]
 
 
-def _kinks(law: Lifetime, delay: sp.Expr = sp.S.Zero) -> list[tuple[sp.Expr, int]]:
-    """The times that must lie on the grid, and the power with which the density starts or ends there."""
+def _kinks(law: Lifetime, flat: float, delay: sp.Expr = sp.S.Zero) -> list[tuple[sp.Expr, int]]:
+    """The times that must lie on the grid, and the power with which the density starts or ends there.
+
+    Powers above ``flat`` leave too small an error to matter.
+    """
     delay += law.lag
     if isinstance(law, Mixture):
-        return [kink for part in law.components for kink in _kinks(part, delay)]
+        return [kink for part in law.components for kink in _kinks(part, flat, delay)]
     if isinstance(law, Phases):
         first, *rest = law.components
-        return _kinks(first, delay) + [kink for part in rest for kink in _kinks(part)]
+        return _kinks(first, flat, delay) + [kink for part in rest for kink in _kinks(part, flat)]
     if not isinstance(law, Density):
         raise OutOfReach("the law has atoms")
     kinks = []
     for piece in law.pieces:
         for end, at_high in ((piece.low, False), (piece.high, True)):
-            if end is not sp.oo and (power := end_power(piece, at_high)) < FLAT:
+            if end is not sp.oo and (power := end_power(piece, at_high)) < flat:
                 if not is_whole(power):
                     raise OutOfReach("the density has a singularity")
                 kinks.append((delay + end, round(power)))
@@ -184,7 +187,7 @@ def approximations(law: Lifetime, ancestry: Ancestry, time: Fraction, target: Ta
     Each has more working digits than the last, so that they share no rounding error.
     """
     digits, guard = target.digits + target.lost, target.guard
-    kinks, peak = _kinks(law), min(narrowest_peak(pieces(law)), float(time))
+    kinks, peak = _kinks(law, 6 + digits / 2), min(narrowest_peak(pieces(law)), float(time))
     if not peak:
         raise OutOfReach("no time has passed")
     if not kinks:
