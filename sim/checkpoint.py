@@ -8,6 +8,7 @@ import hashlib
 import json
 import os
 import struct
+import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ from avgen.sim.tally import Tally
 from avgen.theory.model.errors import InputError
 
 FORMAT = 1
+"""Covers the cutting into chunks and their draws too, since the shards of one run must agree."""
 _START = b'{"avgen_checkpoint": '
 _LONGEST_HEADER = 1 << 22
 _HEAD = struct.Struct("<4Q")
@@ -55,10 +57,16 @@ def _check(path: Path, header: bytes, wanted: dict[str, Any]) -> None:
         raise InputError(
             f"{path} has format {version}, and this avgen reads format {FORMAT}: upgrade, or delete the file"
         )
-    if differences := [key for key, value in wanted.items() if found.get(key) != value]:
+    if differences := [key for key, value in wanted.items() if key != "versions" and found.get(key) != value]:
         raise InputError(
             f"{path} holds part of another simulation, which differs in its {differences[0]}: repeat that "
             "command to finish it, or delete the file, or name another with --checkpoint"
+        )
+    if found.get("versions") != wanted["versions"]:
+        warnings.warn(
+            f"{path} was begun with other versions of avgen or numpy. Its chunks are kept; if numpy's draws "
+            "have changed, the rest will differ from those of an uninterrupted simulation",
+            stacklevel=1,
         )
 
 

@@ -1,5 +1,6 @@
 """Limit constants and finite-time moments, to many digits."""
 
+import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -45,6 +46,14 @@ class Solution(Displayed):
             names.setdefault(reason, []).append(name)
         remarks = [*(f"No value for {', '.join(same)}: {why}" for why, same in names.items()), *self.notes]
         return [*blocks, Items(remarks)] if remarks else blocks
+
+    def to_json(self) -> str:
+        numbers = {
+            group: {name: {"value": str(value), "digits": value.digits} for name, value in values.items()}
+            for group, values in (("at_time", self.at_time), ("constants", self.constants))
+        }
+        rest = {"undefined": self.undefined, "notes": self.notes, "scenario": self.scenario}
+        return json.dumps(numbers | rest, indent=2)
 
     def __repr__(self) -> str:
         return str(self)

@@ -1,7 +1,6 @@
 """avgen solve"""
 
 import argparse
-import json
 
 from avgen.cli.options import MODEL, add_json, add_scenario, given
 
@@ -17,14 +16,5 @@ def run(args: argparse.Namespace) -> int:
     from avgen.api.solve import solve
 
     solution = solve(args.scenario, **given(args, *_OPTIONS))
-    if not args.json:
-        print(solution)
-        return 0
-    groups = {"at_time": solution.at_time, "constants": solution.constants}
-    numbers = {
-        group: {name: {"value": str(value), "digits": value.digits} for name, value in values.items()}
-        for group, values in groups.items()
-    }
-    rest = {"undefined": solution.undefined, "notes": solution.notes, "scenario": solution.scenario}
-    print(json.dumps(numbers | rest, indent=2))
+    print(solution.to_json() if args.json else solution)
     return 0

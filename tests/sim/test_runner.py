@@ -1,7 +1,9 @@
 import json
 import math
+import shutil
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -175,3 +177,14 @@ def test_other_files_are_not_overwritten(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         saved(path)
     assert path.read_text() == content
+
+
+STORED = {"model": make_model("exponential(mean=1)", "binary(q=1)"), "times": [10], "runs": 2, "seed": 1}
+
+
+def test_a_stored_checkpoint_of_format_1_resumes_midway_through_a_run(tmp_path):
+    path = shutil.copy(Path(__file__).with_name("format-1.checkpoint"), tmp_path)
+    with pytest.warns(UserWarning, match="other versions"):
+        found, share = saved(path, **STORED)
+    assert 0 < share < 1 / 2
+    assert found == saved(tmp_path / "fresh", **STORED)[0]

@@ -169,11 +169,6 @@ def parse(text: str) -> Syntax:
         ) from None
 
 
-def parse_expression(text: str, names: Names) -> sp.Expr:
-    """The SymPy expression that a user's text stands for, in the given names."""
-    return parse(text).expression(names)
-
-
 def exact(value: object, what: str) -> sp.Expr:
     """The exact number that a user gave as text or as any Python number: the float 9.3 is 93/10."""
     if isinstance(value, bool) or not isinstance(value, str | numbers.Number | sp.Expr):

@@ -82,9 +82,6 @@ class _Classic:
         renamed = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
         return getattr(self.variable, renamed.get(name, name))
 
-    def rvs(self, size: Any, random_state: Any) -> Any:
-        return self.variable.sample(size, rng=random_state)
-
 
 def scipy_named(name: str, parameters: Mapping[str, float]) -> DoubleDensity:
     """The continuous law of this name in scipy.stats."""

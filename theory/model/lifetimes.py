@@ -52,7 +52,7 @@ class DoubleDensity(_Law):
     """A law known only in double precision."""
 
     distribution: Any = field(compare=False)
-    """With a frozen scipy.stats distribution's ``pdf, logpdf, cdf, sf, ppf, isf, rvs, support``."""
+    """With a frozen scipy.stats distribution's ``pdf, logpdf, cdf, sf, ppf, isf, support``."""
     identity: str = ""
     """Tells apart laws whose text cannot."""
 

@@ -11,12 +11,12 @@ from avgen import InputError
 from avgen.theory.model.balls import evaluate
 from avgen.theory.model.deadline import within
 from avgen.theory.model.exact import show, substitute
-from avgen.theory.model.expressions import exact, parse_expression
+from avgen.theory.model.expressions import exact, parse
 from avgen.theory.model.symbols import T
 
 
 def read(text):
-    return parse_expression(text, {"t": T})
+    return parse(text).expression({"t": T})
 
 
 @pytest.mark.parametrize(
