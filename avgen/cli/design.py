@@ -2,9 +2,8 @@
 
 import argparse
 
-from avgen.cli.options import add_scenario, given
+from avgen.cli.options import add_output, add_scenario, given
 from avgen.cli.progress import progress_bar
-from avgen.cli.reading import add_output
 
 _SCENARIO = ("lifetime", "offspring", "label", "time", "seed")
 _OPTIONS = {

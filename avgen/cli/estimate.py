@@ -2,8 +2,8 @@
 
 import argparse
 
-from avgen.cli.options import add_scenario, given
-from avgen.cli.reading import add_output, add_reading, reading
+from avgen.cli.options import add_output, add_scenario, given
+from avgen.cli.reading import add_reading, reading
 
 _SCENARIO = ("label", "lifetime", "offspring", "unit")
 _OPTIONS = {

@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import argparse
+from collections.abc import Mapping
 from typing import Any
 
 _HELP = {
@@ -19,6 +20,18 @@ _HELP = {
 
 MODEL = ("lifetime", "offspring", "label", "p")
 
+RESOURCES = {
+    "workers": ("N", "cores to simulate on, which do not change the result (default: all)"),
+    "engine": ("NAME", "numba (the default where it is installed) or numpy"),
+    "scheduler": ("ADDRESS", "simulate on the Dask cluster at this address, such as tcp://HOST:8786"),
+}
+
+
+def add_options(parser: argparse.ArgumentParser, options: Mapping[str, tuple[str, str]]) -> None:
+    """Add options that take a value: by keyword, what to call the value, and the help."""
+    for name, (value, text) in options.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", metavar=value, help=text)
+
 
 def add_scenario(parser: argparse.ArgumentParser, *names: str, file: bool = True) -> None:
     """Add the named scenario options, and the scenario file that they override."""
@@ -30,6 +43,11 @@ def add_scenario(parser: argparse.ArgumentParser, *names: str, file: bool = True
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plot", metavar="FILE", help="draw the result to a .png, .pdf or .svg file")
+    add_json(parser)
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from avgen import InputError
-from avgen.cli.options import add_json, given
+from avgen.cli.options import given
 
 
 def add_reading(parser: argparse.ArgumentParser, file: str, roles: str) -> None:
@@ -30,11 +30,6 @@ def add_frame_time(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--frame-time", metavar="STEP", help="time between a movie's frames, or AceTree's TIME file"
     )
-
-
-def add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--plot", metavar="FILE", help="draw the result to a .png, .pdf or .svg file")
-    add_json(parser)
 
 
 def _pairs(texts: list[str] | None, flag: str, form: str) -> dict[str, str]:

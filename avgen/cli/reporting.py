@@ -3,18 +3,16 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from avgen.cli.options import add_json
+from avgen.cli.options import RESOURCES, add_json, add_options
 
 if TYPE_CHECKING:
     from avgen.reports.document import Report
 
-REPORTING = ("workers", "engine", "scheduler", "out", "pdf")
+REPORTING = (*RESOURCES, "out", "pdf")
 
 
 def add_reporting(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--workers", metavar="N", help="cores to simulate on (default: all)")
-    parser.add_argument("--engine", metavar="NAME", help="numba (the default where it is installed) or numpy")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="simulate on this Dask cluster")
+    add_options(parser, RESOURCES)
     parser.add_argument("--out", metavar="DIR", default="report", help="folder to write (default: report)")
     parser.add_argument("--pdf", action="store_true", help="also make report.pdf, with pdflatex")
     add_json(parser)

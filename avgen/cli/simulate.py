@@ -2,16 +2,14 @@
 
 import argparse
 
-from avgen.cli.options import MODEL, add_json, add_scenario, given
+from avgen.cli.options import MODEL, RESOURCES, add_json, add_options, add_scenario, given
 from avgen.cli.progress import progress_bar
 
 _SCENARIO = (*MODEL, "time", "seed", "title")
 _OPTIONS = {
     "runs": ("N", "independent runs (default: 1000)"),
     "progenitors": ("N", "labelled newborn cells that each run starts with (default: 1)"),
-    "workers": ("N", "threads, which do not change the result (default: one a core)"),
-    "engine": ("NAME", "numba (default) or numpy"),
-    "scheduler": ("ADDRESS", "run on the Dask cluster at this address, such as tcp://HOST:8786"),
+    **RESOURCES,
     "max_cells": ("N", "refuse to start if more cells are predicted (default: 5e11, or 5e10 with numpy)"),
     "out": ("runs.csv", "write every run's counts; if interrupted, the same command resumes"),
     "checkpoint": ("FILE", "save finished chunks here and resume from them (default: beside --out)"),
@@ -21,8 +19,7 @@ _OPTIONS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "--time takes several times too, such as 50,100,250."
     add_scenario(parser, *_SCENARIO)
-    for name, (value, text) in _OPTIONS.items():
-        parser.add_argument(f"--{name.replace('_', '-')}", metavar=value, help=text)
+    add_options(parser, _OPTIONS)
     add_json(parser)
 
 
