@@ -2,17 +2,17 @@
 
 import argparse
 
-from avgen.cli.options import add_output, add_scenario, given
+from avgen.cli.options import add_options, add_output, add_scenario, given
 from avgen.cli.reading import add_reading, reading
 
 _SCENARIO = ("label", "lifetime", "offspring", "unit")
 _OPTIONS = {
-    "--p-se": ("SE", "standard error of p, such as 0.001 or 10%%"),
-    "--p-interval": ("LOW,HIGH", "limits of p at the same confidence"),
-    "--cells": ("N", "cells counted for each row, where the table has no totals"),
-    "--since": ("TIME", "first time of the two-point estimate and the rate (default: the table's first)"),
-    "--progenitors": ("N", "progenitors of each culture; with --lifetime, adds their noise to the intervals"),
-    "--confidence": ("LEVEL", "of the intervals (default: 0.95)"),
+    "p_se": ("SE", "standard error of p, such as 0.001 or 10%%"),
+    "p_interval": ("LOW,HIGH", "limits of p at the same confidence"),
+    "cells": ("N", "cells counted for each row, where the table has no totals"),
+    "since": ("TIME", "first time of the two-point estimate and the rate (default: the table's first)"),
+    "progenitors": ("N", "progenitors of each culture; with --lifetime, adds their noise to the intervals"),
+    "confidence": ("LEVEL", "of the intervals (default: 0.95)"),
 }
 
 
@@ -25,8 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-p", help="probability of losing the label at a division; a dye table measures it")
     parser.add_argument("--gained", action="store_true", help="cells start without the label, and gain it")
-    for flag, (metavar, job) in _OPTIONS.items():
-        parser.add_argument(flag, metavar=metavar, help=job)
+    add_options(parser, _OPTIONS)
     add_scenario(parser, *_SCENARIO, file=False)
     add_output(parser)
 
@@ -34,7 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from avgen.api.estimate import estimate
 
-    names = (flag[2:].replace("-", "_") for flag in _OPTIONS)
-    result = estimate(args.file, **given(args, "p", "gained", "plot", *names, *_SCENARIO), **reading(args))
+    result = estimate(args.file, **given(args, "p", "gained", "plot", *_OPTIONS, *_SCENARIO), **reading(args))
     print(result.to_json() if args.json else result)
     return 0

@@ -27,10 +27,14 @@ RESOURCES = {
 }
 
 
+def _flag(keyword: str) -> str:
+    return "-p" if keyword == "p" else f"--{keyword.replace('_', '-')}"
+
+
 def add_options(parser: argparse.ArgumentParser, options: Mapping[str, tuple[str, str]]) -> None:
     """Add options that take a value: by keyword, what to call the value, and the help."""
     for name, (value, text) in options.items():
-        parser.add_argument(f"--{name.replace('_', '-')}", metavar=value, help=text)
+        parser.add_argument(_flag(name), metavar=value, help=text)
 
 
 def add_scenario(parser: argparse.ArgumentParser, *names: str, file: bool = True) -> None:
@@ -38,7 +42,7 @@ def add_scenario(parser: argparse.ArgumentParser, *names: str, file: bool = True
     if file:
         parser.add_argument("scenario", nargs="?", metavar="SCENARIO.toml", help="options override its keys")
     for name in names:
-        parser.add_argument("-p" if name == "p" else f"--{name}", help=_HELP[name])
+        parser.add_argument(_flag(name), help=_HELP[name])
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
