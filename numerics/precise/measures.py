@@ -76,8 +76,9 @@ class Inverted:
         self.growth = arb(growth(law, h, time) if self.continuous and grows else 0)
         self.peak = narrowest_peak(piece for piece in pieces(law) if not piece.formula.is_polynomial(T))
         self.span, self.scale = float(self.longest), min(narrowest_peak(pieces(law)), float(self.longest))
-        powers = [min(end_power(piece, False), 3 if piece.high is sp.oo else 0) for piece in pieces(law)]
-        self.singular = not all(is_whole(end_power(piece, False)) for piece in pieces(law))
+        starts = {piece: end_power(piece, at_high=False) for piece in pieces(law)}
+        powers = [min(power, 3 if piece.high is sp.oo else 0) for piece, power in starts.items()]
+        self.singular = not all(map(is_whole, starts.values()))
         self.power = 1 + min(powers, default=0)
         self._window, self._level = cache(Window), cache(self._new_level)
         self._panes: dict[tuple[int, int, int], _Pane] = {}
