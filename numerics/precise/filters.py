@@ -12,6 +12,7 @@ from itertools import accumulate
 
 from flint import arb, fmpz
 
+from avgen.numerics.precise.limbs import Upsampler
 from avgen.numerics.precise.series import ONE, Series, fixed, total
 from avgen.numerics.precise.shape import as_ball
 from avgen.numerics.precise.work import spend
@@ -42,7 +43,8 @@ def interpolation_reach(nepers: int, oversampled: bool = False) -> int:
 
 
 def _window(x: arb, nepers: int) -> arb:
-    return (nepers * ((1 - x * x).sqrt() - 1)).exp()
+    # A shift that is all but whole puts a point on the edge, where rounding could take it outside.
+    return (nepers * (abs((1 - x * x).mid()).sqrt() - 1)).exp()
 
 
 def _sinc(spacing: int, reach: int, nepers: int, shift: arb | None = None) -> Series:
@@ -69,6 +71,14 @@ def low_pass(nepers: int, ratio: int = 1) -> Series:
 def interpolation(nepers: int, ratio: int, oversampled: bool = False) -> Series:
     """It interpolates the values of a smooth function on the lattice that is finer by this ratio."""
     return _sinc(ratio, ratio * interpolation_reach(nepers, oversampled), nepers).scaled(arb(ratio))
+
+
+@lru_cache(maxsize=64)
+def upsampler(nepers: int, ratio: int, oversampled: bool, is_measure: bool) -> Upsampler:
+    """The `interpolation` of values, or of masses, which the finer steps share."""
+    with precision(bits_of(nepers) + 16):
+        weights = interpolation(nepers, ratio, oversampled).scaled(arb(1) / (ratio if is_measure else 1))
+    return Upsampler(weights, ratio, interpolation_reach(nepers, oversampled), bits_of(nepers))
 
 
 @lru_cache(maxsize=1024)

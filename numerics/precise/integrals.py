@@ -1,29 +1,26 @@
 """The terms' integrals by the trapezoid rule, and what one band of frequencies adds to them."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cache
-from itertools import cycle, islice
-from operator import mul, sub
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import mpmath
-from flint import arb, ctx, fmpz
+from flint import arb
 
 from avgen.numerics.precise.equations import MOMENTS, Equations, Events, Factor, Function, Term
+from avgen.numerics.precise.limbs import Limbs, stretches
 from avgen.numerics.precise.renewal import ByElimination, Lattice
-from avgen.numerics.precise.series import GUARD, Series, Span, exponentials, total
+from avgen.numerics.precise.series import GUARD, Series, Span, fixed
 from avgen.numerics.precise.shape import as_ball
-from avgen.numerics.precise.work import spend
 from avgen.theory.model.formulas.balls import precision, to_mpf
 
 EXACT_BITS = 4000
 """More than any solver works with."""
-_STRETCH = 512
 
-Bands = Callable[[Function], tuple[Series, Series]]
-"""A function's lower frequencies, and the band that is added. Events are by the time that is left."""
+Bands = Callable[[Function], tuple[Limbs, Limbs]]
+"""A function's lower frequencies on a span, and the band that is added. Events are by the time that is left."""
 
 
 class Estimate(NamedTuple):
@@ -32,79 +29,71 @@ class Estimate(NamedTuple):
     """The solver's error is about this times its tolerance. It is far above the value where terms cancel."""
 
 
-class _Row(NamedTuple):
-    before: list[fmpz] | None
-    after: list[fmpz] | None
-    change: list[fmpz] | None
-    factor: arb
+def added(terms: Iterable[Term], bands: Bands, span: Span, step: Fraction, bits: int) -> dict[Term, arb]:
+    """Each term's sum over a span with the band, less its sum without.
 
-
-def added(terms: Iterable[Term], bands: Bands, span: Span, step: Fraction) -> dict[Term, arb]:
-    """Each term's sum over a span with the band, less its sum without. None stands for a row of zeros."""
-    length = span[1] - span[0]
-    cost = length * (0.2 + (ctx.prec / 400) ** 2 / 4)
+    With a, b and c before and A, B and C after, ABC - abc = (A - a)BC + a((B - b)C + b(C - c)). So nothing
+    cancels, and each factor needs only so many ``bits`` of its own size.
+    """
+    bands, length = cache(bands), span[1] - span[0]
 
     @cache
-    def row(function: Function) -> _Row:
-        low, band = bands(function)
-        if not band:
-            entries = low.entries(*span) if low else None
-            return _Row(entries, entries, None, arb(2) ** low.exponent)
-        spend(2 * cost)
-        low = low.rounded(band.exponent + GUARD)
-        exponent = min(low.exponent, band.exponent) if low else band.exponent
-        after = total([low, band]).entries(*span, exponent)
-        before = low.entries(*span, exponent) if low else None
-        return _Row(before, after, _difference(after, before), arb(2) ** exponent)
-
-    @cache
-    def product(factors: tuple[Factor, ...]) -> _Row:
+    def whole(factors: tuple[Factor, ...]) -> Limbs:
         if len(factors) == 1:
-            return row(factors[0])
-        spend(2 * cost)
-        a, b = map(row, factors)
-        after = _product(a.after, b.after)
-        before = _product(a.before, b.before) if a.change or b.change else after
-        return _Row(before, after, _difference(after, before), a.factor * b.factor)
-
-    # The weights of the first stretch serve all the others, each time with another factor.
-    table = cache(lambda rate: exponentials(as_ball(rate * step), 0, min(length, _STRETCH)))
+            return Limbs.plus(*bands(factors[0]), bits)
+        return whole(factors[:1]).times(whole(factors[1:]), bits)
 
     @cache
-    def weighted(events: Events, rate: Fraction) -> _Row:
-        own = row(events)
+    def change(factors: tuple[Factor, ...]) -> Limbs:
+        low, band = bands(factors[0])
+        if len(factors) == 1:
+            return band
+        if factors[0] == factors[1]:
+            return band.times(whole(factors[1:]).plus(low, bits), bits)
+        return band.times(whole(factors[1:]), bits).plus(low.times(change(factors[1:]), bits), bits)
+
+    @cache
+    def weighted(events: Events, rate: Fraction) -> tuple[Limbs, Limbs, arb]:
+        low, band = bands(events)
         if not rate:
-            return own
-        spend(cost)
-        weights, factor = table(rate)
-        before, change = (x and list(map(mul, x, cycle(weights))) for x in (own.before, own.change))
-        return _Row(before, None, change, own.factor * factor)
+            return low, band, arb(1)
+        weights = _falling(abs(rate * step), (length - 1).bit_length(), 32 * math.ceil(bits / 32))
+        weights = (weights.part(0, length).reversed() if rate > 0 else weights.part(0, length)).to_bits(bits)
+        top = as_ball(rate * step * (span[1] - 1 if rate > 0 else span[0])).exp()
+        return low.times(weights, bits), band.times(weights, bits), top
 
-    @cache
-    def growth(rate: Fraction) -> list[arb]:
-        return [as_ball(rate * step * start).exp() for start in range(*span, _STRETCH)]
+    def integral(term: Term) -> arb:
+        low, band, top = weighted(term.events, term.rate)
+        pairs = (low, change), (band, whole)
+        return top * sum(events.dot(rest(term.factors)) for events, rest in pairs if events)
 
-    def dot(a: list[fmpz], b: list[fmpz], rate: Fraction) -> arb:
-        products = map(mul, a, b)
-        return sum((x * sum(islice(products, _STRETCH)) for x in growth(rate)), arb(0))
-
-    sums = {}
-    for term in terms:
-        events, rest = weighted(term.events, term.rate), product(term.factors)
-        pairs = [(a, b) for a, b in ((events.before, rest.change), (events.change, rest.after)) if a and b]
-        spend(len(pairs) * cost)
-        sums[term] = sum(dot(a, b, term.rate) for a, b in pairs) * events.factor * rest.factor
-    return sums
+    return {term: integral(term) for term in terms}
 
 
-def _product(a: list[fmpz] | None, b: list[fmpz] | None) -> list[fmpz] | None:
-    return list(map(mul, a, b)) if a and b else None
+def summed(
+    terms: Collection[Term], values: Callable[[Function, Span], Limbs], span: Span, step: Fraction, bits: int
+) -> dict[Term, arb]:
+    """Each term's sum over a span of any length."""
+
+    def bands(part: Span, function: Function) -> tuple[Limbs, Limbs]:
+        return Limbs.zero(), values(function, part)
+
+    parts = [added(terms, partial(bands, part), part, step, bits) for part in stretches(span)]
+    return {term: sum((part[term] for part in parts), arb(0)) for term in terms}
 
 
-def _difference(after: list[fmpz] | None, before: list[fmpz] | None) -> list[fmpz] | None:
-    if after is before:
-        return None
-    return list(map(sub, after or [0] * len(before or ()), before)) if before else after
+@lru_cache(maxsize=32)
+def _falling(rate: Fraction, doublings: int, bits: int) -> Limbs:
+    """exp(-rate·j) for j below 2^doublings, as the products of two short tables."""
+    few, many = 1 << doublings // 2, 1 << (doublings + 1) // 2
+
+    def table(stride: int, count: int) -> Limbs:
+        with precision(bits + 2 * GUARD):
+            slope = as_ball(-rate * stride)
+            values = fixed(((slope * j).exp() for j in range(count)), -bits - GUARD)
+        return Limbs.of(Series.of(0, values, -bits - GUARD), (0, count), bits)
+
+    return table(many, few).spread(many, 1).times(table(1, many).spread(1, few), bits)
 
 
 def weight(rate: Fraction, span: Span, step: Fraction) -> float:
@@ -146,16 +135,16 @@ def on_one_lattice(
     def at(time: Fraction) -> dict[str, Estimate]:
         index, origin = divmod(time - lattice.midpoints * step / 2, step)
 
-        def bands(function: Function) -> tuple[Series, Series]:
+        @cache
+        def series(function: Function) -> Series:
             if not isinstance(function, Events):
-                return Series(), solutions(function)
+                return solutions(function)
             events = solutions(function).unaveraged(index + 1) if lattice.midpoints else solutions(function)
-            return Series(), events.reflected().shifted(index)
+            return events.reflected().shifted(index)
 
-        span = 0, index + 1
-        scales = {
-            x: sum(map(scale, (x.events, *x.factors))) + weight(x.rate, span, step) for x in equations.terms
-        }
-        return estimates(equations, added(equations.terms, bands, span, step), scales, time, origin)
+        span, terms, bits = (0, index + 1), equations.terms, lattice.bits
+        sums = summed(terms, lambda x, part: Limbs.of(series(x), part, bits), span, step, bits)
+        scales = {x: sum(map(scale, (x.events, *x.factors))) + weight(x.rate, span, step) for x in terms}
+        return estimates(equations, sums, scales, time, origin)
 
     return list(map(at, times))

@@ -11,6 +11,7 @@ from flint import arb
 
 from avgen.numerics.precise import filters
 from avgen.numerics.precise.equations import Descendants, Equations, Events, Function, Kernel
+from avgen.numerics.precise.limbs import Limbs
 from avgen.numerics.precise.masses import Masses
 from avgen.numerics.precise.plan import Plan
 from avgen.numerics.precise.renewal import ByElimination, ByGenerations, Lattice, Solutions
@@ -37,36 +38,32 @@ class Pyramid:
 
     def __init__(self, band: Callable[[int], Series], ratio: int, is_measure: bool) -> None:
         self.band, self.ratio, self.is_measure = cache(band), ratio, is_measure
-        self._known: dict[int, list[tuple[Span, int, Series]]] = defaultdict(list)
+        self._known: dict[int, list[tuple[Span, int, Limbs]]] = defaultdict(list)
 
-    def below(self, level: int, span: Span, nepers: int) -> Series:
+    def own(self, level: int, span: Span, nepers: int) -> Limbs:
+        """The band of this level."""
+        return Limbs.of(self.band(level), span, filters.bits_of(nepers))
+
+    def whole(self, level: int, span: Span, nepers: int) -> Limbs:
+        """The bands of this level and of all coarser ones."""
+        return self.below(level, span, nepers).plus(self.own(level, span, nepers), filters.bits_of(nepers))
+
+    def below(self, level: int, span: Span, nepers: int) -> Limbs:
         """The bands of all coarser levels, on this one."""
         if not level:
-            return Series()
+            return Limbs.zero()
         for (start, stop), accuracy, values in self._known[level]:
             if start <= span[0] and span[1] <= stop and accuracy >= nepers:
-                return values.clipped(*span)
-        band = self.band(level - 1)
-        values = self._interpolated(
-            lambda x: [self.below(level - 1, x, nepers), band], span, nepers, not band
-        )
+                return values.part(span[0] - start, span[1] - start).to_bits(filters.bits_of(nepers))
+        upsample = filters.upsampler(nepers, self.ratio, not self.band(level - 1), self.is_measure)
+        values = upsample(self.whole(level - 1, upsample.needs(span), nepers), span)
         self._known[level].append((span, nepers, values))
         return values
 
-    def previous(self, level: int, span: Span, nepers: int) -> Series:
+    def previous(self, level: int, span: Span, nepers: int) -> Limbs:
         """The band of the level before, on this one."""
-        return self._interpolated(lambda _: [self.band(level - 1)], span, nepers, oversampled=False)
-
-    def _interpolated(
-        self, parts: Callable[[Span], list[Series]], span: Span, nepers: int, oversampled: bool
-    ) -> Series:
-        reach, bits = filters.interpolation_reach(nepers, oversampled), filters.bits_of(nepers)
-        around = span[0] // self.ratio - reach, span[1] // self.ratio + reach + 1
-        coarse = total(part.clipped(*around) for part in parts(around))
-        coarse = coarse.scaled(1 / arb(self.ratio)) if self.is_measure else coarse
-        weights = filters.interpolation(nepers, self.ratio, oversampled)
-        fine = coarse.to_bits(bits).inflated(self.ratio).convolved(weights)
-        return fine.clipped(*span)
+        upsample = filters.upsampler(nepers, self.ratio, False, self.is_measure)
+        return upsample(self.own(level - 1, upsample.needs(span), nepers), span)
 
 
 class Levels:
@@ -78,7 +75,7 @@ class Levels:
         pieces = [piece for masses in self.masses.values() for piece in masses.sampled]
         self.structured = max([plan.comb_level, *(piece.structured for piece in pieces)])
         """Up to this level a band may be stronger than the one before it."""
-        self.depth = max((len(piece.levels) for piece in pieces), default=0)
+        self.depth = max((piece.depth for piece in pieces), default=0)
         nepers = plan.hierarchy.nepers()
         reach = filters.low_pass_reach(nepers)
         self.coarse = ByElimination(self._lattice(0, filters.low_pass(nepers), nepers, plan.stop, plan.lives))

@@ -14,14 +14,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
-from itertools import accumulate, count
+from functools import partial, reduce
+from itertools import accumulate, count, islice
 from operator import mul
 
 import sympy as sp
 from flint import arb, ctx, fmpz
 
-from avgen.numerics.precise import filters
+from avgen.numerics.precise import filters, singular
 from avgen.numerics.precise.series import GUARD, Series, Span, fixed, merged, size_of, total
 from avgen.numerics.precise.shape import as_ball, constant, fraction
 from avgen.numerics.precise.work import OutOfReach, spend
@@ -30,9 +30,12 @@ from avgen.theory.model.laws.lifetimes import Density, Discrete, Leaf, Lifetime,
 from avgen.theory.model.laws.quadrature import PieceFunction, peaks
 
 _ByLevel = Callable[[int], Series]
+_Sampler = Callable[[int, int], list[fmpz]]
 _ASK_EVERY = 4
 _SEEN = 8
 """A peak that is so many steps wide shows in the samples."""
+_USUAL_DEPTH = 0.6
+"""A solution seldom needs a step below this power of its tolerance, so deeper levels wait until it does."""
 _FINEST = Fraction(1, 10**700)
 _LEAST_SIZE = -(1 << 20)
 _MARGIN = 4
@@ -112,15 +115,43 @@ class _Sampled:
         self.peaks = [peak for peak in self.peaks if peak[0] < hierarchy.horizon]
         self.structured = 0
         """The last level that has a feature of some weight away from the ends."""
-        self.levels = list(self._smooth_parts()) if self.low < hierarchy.horizon else []
-        for level in reversed(range(1, len(self.levels))):
-            fine = self.levels[level]
-            weights = filters.interpolation(hierarchy.nepers(fine.mass - self.unit), hierarchy.ratio)
-            coarse = fine.convolved(weights).decimated(hierarchy.ratio)
-            self.levels[level - 1] = total([self.levels[level - 1], coarse]).rounded(self.unit - GUARD)
+        self.depth = 0
+        """The number of levels after which what is left is negligible."""
+        self._deeper = self._levels() if self.low < hierarchy.horizon else iter(())
+        self._known = list(islice(self._deeper, 1))
 
     def __call__(self, level: int) -> Series:
-        return self.levels[level] if level < len(self.levels) else Series()
+        self._known += islice(self._deeper, max(0, level + 1 - len(self._known)))
+        return self._known[level] if level < len(self._known) else Series()
+
+    def _restricted(self, parts: Sequence[Series]) -> list[Series]:
+        """The masses on successive levels, from the part that each holds by itself."""
+        hierarchy, levels = self.hierarchy, [parts[-1]]
+        for part in reversed(parts[:-1]):
+            weights = filters.interpolation(hierarchy.nepers(levels[-1].mass - self.unit), hierarchy.ratio)
+            coarse = levels[-1].convolved(weights).decimated(hierarchy.ratio)
+            levels.append(total([part, coarse]).rounded(self.unit - GUARD))
+        return levels[::-1]
+
+    def _corrections(
+        self, masses: _Sampler, ends: Sequence[Fraction], level: int, nepers: int
+    ) -> list[Series] | None:
+        """For the samples of a level, to stand for all finer ones. None if they cannot."""
+        step, far = self.hierarchy.step_at(level), singular.reach(nepers)
+        first, last = self._inside(step)
+        if last - first < 2 * far:
+            return None
+        corrections, width = [], as_ball(step)
+        for end in ends:
+            sign, span = (1, (first, first + far)) if end == self.low else (-1, (last - far, last))
+            samples = Series.of(span[0], masses(*span), self.unit - 2 * GUARD)
+            density = partial(self.function, from_high=sign < 0)
+            if not (own := singular.correction(density, width, samples, end / step, sign, nepers, self.unit)):
+                return None
+            corrections.append(own.masses)
+            deeper = math.ceil(-own.negligible / math.log2(self.hierarchy.ratio))
+            self.depth = max(self.depth, level + 2 + deeper)
+        return corrections
 
     def _inside(self, step: Fraction) -> Span:
         """Points within a quarter of a step of an end are left to the next level."""
@@ -140,13 +171,16 @@ class _Sampled:
                     values += [self.function((j - index - offset) * width, from_high) for j in own]
         return values
 
-    def _smooth_parts(self) -> Iterator[Series]:
+    def _levels(self) -> Iterator[Series]:
         hierarchy, ends = self.hierarchy, [self.low, *filter(None, [self.high])]
         indices = range(*self._inside(hierarchy.step))
         window, bits = _Window([(indices.start, indices.stop)], [], 0), float(-hierarchy.tolerance)
         densities = self._densities(indices, hierarchy.step, bits)
         self.unit = self._weight(sum(densities, arb(0))) + hierarchy.tolerance
         known = dict(zip(indices, self._masses(densities, hierarchy.step), strict=True))
+        parts: list[Series] = []
+        batch = math.ceil(_USUAL_DEPTH * -hierarchy.tolerance / math.log2(hierarchy.ratio))
+        spare = singular.spare_levels(hierarchy.nepers(), hierarchy.ratio)
         for level in count():
             if (step := hierarchy.step_at(level)) < _FINEST * hierarchy.step:
                 raise OutOfReach("the density is too singular")
@@ -160,7 +194,8 @@ class _Sampled:
             if level < _ASK_EVERY + self.structured or level % _ASK_EVERY == 0 or not ends:
                 rough = self._unresolved(whole, nepers, step)[0]
             if not (rough or unseen):
-                yield whole
+                self.depth = max(self.depth, level + 1)
+                yield from self._restricted([*parts, whole])
                 return
             reach = 2 * filters.low_pass_reach(nepers)
             ends = [x for x in ends if unseen or any(a - reach < x / step < b + reach for a, b in rough)]
@@ -176,7 +211,12 @@ class _Sampled:
                 if merged([*inner.plateaus, *rough]) == inner.plateaus:
                     break
                 spans += rough
-            yield smooth
+            at_ends = not unseen and inner.plateaus == [_around(end, step) for end in ends]
+            if at_ends and len(parts) > spare and (len(parts) - spare) % batch == 0:
+                if corrections := self._corrections(masses, ends, level, nepers):
+                    yield from self._restricted([*parts, total([whole, *corrections])])[: -spare - 1]
+                    del parts[:-spare]
+            parts.append(smooth)
             near = ((j, known[j]) for span in handed.spans for j in range(*span) if j in known)
             window, known = finer, {j * hierarchy.ratio: x // hierarchy.ratio for j, x in near}
 
@@ -192,9 +232,7 @@ class _Sampled:
     def _masses(self, densities: Sequence[arb], step: Fraction) -> list[fmpz]:
         return fixed(densities, self.unit - 2 * GUARD, as_ball(step))
 
-    def _sampler(
-        self, step: Fraction, bits: float, known: dict[int, fmpz]
-    ) -> Callable[[int, int], list[fmpz]]:
+    def _sampler(self, step: Fraction, bits: float, known: dict[int, fmpz]) -> _Sampler:
         """It adds to the masses that are ``known``."""
 
         def sampled(start: int, stop: int) -> list[fmpz]:

@@ -28,8 +28,9 @@ from flint import arb
 
 from avgen.numerics.precise import filters
 from avgen.numerics.precise.equations import Equations, Events, Factor, Function, Term
-from avgen.numerics.precise.integrals import Estimate, added, estimates, weight
-from avgen.numerics.precise.levels import BLOCK, GUARD_BITS, Levels
+from avgen.numerics.precise.integrals import Estimate, added, estimates, summed, weight
+from avgen.numerics.precise.levels import BLOCK, GUARD_BITS, Levels, Pyramid
+from avgen.numerics.precise.limbs import Limbs, stretches
 from avgen.numerics.precise.plan import Plan
 from avgen.numerics.precise.series import ONE, Series, Span, merged, total
 from avgen.numerics.precise.work import afford
@@ -112,40 +113,46 @@ class _Integrals:
         moved = turned.to_bits(band.height + rest.mass).convolved(rest) if rest else rest
         return total([turned.convolved(nearest), moved]).to_bits(band.height)
 
+    def _pyramid(self, function: Function) -> Pyramid:
+        return self.events(function) if isinstance(function, Events) else self.solver.factor(function)
+
     def _add(self, terms: Sequence[Term], level: int, span: Span, nepers: int, with_events: bool) -> float:
         """Add what the level's band changes in a span, and return the span's exposure."""
-        solver, step = self.solver, self.hierarchy.step_at(level)
+        step = self.hierarchy.step_at(level)
 
         @cache
-        def bands(function: Function) -> tuple[Series, Series]:
+        def bands(part: Span, function: Function) -> tuple[Limbs, Limbs]:
+            pyramid, place = self._pyramid(function), (level, part, nepers)
             if isinstance(function, Events):
-                pyramid = self.events(function)
-                band = pyramid.band(level).clipped(*span) if with_events else Series()
-                return pyramid.below(level, span, nepers), band
-            pyramid = solver.factor(function)
-            lower = pyramid.previous if self._is_clear(level) else pyramid.below
-            return lower(level, span, nepers), pyramid.band(level).clipped(*span)
+                return pyramid.below(*place), pyramid.own(*place) if with_events else Limbs.zero()
+            return (pyramid.previous if self._is_clear(level) else pyramid.below)(*place), pyramid.own(*place)
 
-        for term, change in added(terms, bands, span, step).items():
-            self.sums[term] += change
-        shares = (
-            max(part.size for part in bands(x.events)) + weight(x.rate, span, step) - self.totals[x]
-            for x in terms
-            if math.isfinite(self.totals[x])
-        )
-        return max(shares, default=-math.inf)
+        exposures = []
+        for part in stretches(span):
+            bands.cache_clear()
+            for term, change in added(
+                terms, partial(bands, part), part, step, filters.bits_of(nepers)
+            ).items():
+                self.sums[term] += change
+            shares = (
+                max(row.size for row in bands(part, x.events)) + weight(x.rate, part, step) - self.totals[x]
+                for x in terms
+                if math.isfinite(self.totals[x])
+            )
+            exposures.append(max(shares, default=-math.inf))
+        return _share(exposures)
 
     def _sum_whole(self) -> None:
         """Start the sums afresh, from all the bands down to the `dense` level."""
         if (level := self.dense) is None:
             return
-        span, nepers = self._range(level), self.hierarchy.nepers()
+        step, nepers = self.hierarchy.step_at(level), self.hierarchy.nepers()
 
-        def whole(function: Function) -> tuple[Series, Series]:
-            pyramid = self.events(function) if isinstance(function, Events) else self.solver.factor(function)
-            return Series(), total([pyramid.below(level, span, nepers), pyramid.band(level).clipped(*span)])
+        def whole(function: Function, span: Span) -> Limbs:
+            return self._pyramid(function).whole(level, span, nepers)
 
-        self.sums, self.dense = added(self.terms, whole, span, self.hierarchy.step_at(level)), None
+        self.sums = summed(self.terms, whole, self._range(level), step, filters.bits_of(nepers))
+        self.dense = None
 
     def _spans(self, functions: Iterable[Function], level: int) -> list[Span]:
         within = self._range(level)

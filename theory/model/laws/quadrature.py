@@ -5,6 +5,7 @@ then decays exponentially in u, and a change of unit is a shift. Peaks are locat
 rule refines a peak that it has not seen.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -185,6 +186,17 @@ def quadrature(
     with precision(bits_for(digits) + 40):
         outwards = (edges[0], -1.0), (edges[-1], 1.0)
         return _Adaptive(function.stretched, weight, digits).rule(edges, outwards, most_panels)
+
+
+def from_zero(density: Callable[[arb], arb], far: float, digits: int) -> Rule:
+    """A rule for a density from 0, where it may be singular, to ``far``. It works at the current precision."""
+
+    def stretched(u: arb) -> tuple[arb, arb]:
+        time = u.exp()
+        return time, density(time) * time
+
+    edges = [math.log(far) - k / 2 for k in (3, 2, 1, 0)]
+    return _Adaptive(stretched, None, digits).rule(edges, [(edges[0], -2.0)], _MOST_PANELS)
 
 
 @dataclass(frozen=True)
