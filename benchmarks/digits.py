@@ -35,9 +35,9 @@ def random_case(seed: int) -> tuple[PaperModel, sp.Rational]:
 
     lag = draw(4, 7)
     laws = (
-        f"gamma(shape={draw(0.5, 4)}, scale={draw(1, 3)}, lag={lag})",
-        f"weibull(shape={draw(0.7, 4)}, scale={draw(6, 12)})",
-        f"gamma(shape={draw(0.5, 6)}, scale={draw(3, 9)})",
+        f"gamma(shape={draw(0.3, 4)}, scale={draw(1, 3)}, lag={lag})",
+        f"weibull(shape={draw(0.3, 4)}, scale={draw(6, 12)})",
+        f"gamma(shape={draw(0.3, 6)}, scale={draw(3, 9)})",
         f"lognormal(mean={draw(4, 9)}, sd={draw(1, 5)}, lag={lag})",
         f"log_logistic(shape={draw(1.5, 6)}, scale={draw(6, 12)})",
         f"uniform(low={lag}, high={draw(9, 14)})",

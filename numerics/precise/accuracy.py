@@ -5,8 +5,10 @@ work the model takes. Two full solutions follow, on different lattices and to di
 difference estimates the error of the rougher, and is claimed for the finer.
 """
 
+import gc
 import math
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -22,7 +24,7 @@ from avgen.numerics.precise.equations import MOMENTS, Equations, equations
 from avgen.numerics.precise.integrals import EXACT_BITS
 from avgen.numerics.precise.shape import kinks
 from avgen.numerics.precise.solvers import Solution, run
-from avgen.numerics.precise.work import OutOfReach
+from avgen.numerics.precise.work import OutOfReach, TooLarge
 from avgen.numerics.subprocesses import can_fork, in_subprocess
 from avgen.numerics.value import Value, vouch
 from avgen.theory.model.formulas.balls import ball, bits_for, precision, to_mpf
@@ -48,6 +50,8 @@ _BUDGET = 3e8
 _WORTH_A_FORK, _WORTH_A_PROCESS, _WORTH_TELLING, _WORTH_FITTING = 1e5, 1e6, 4e6, 3e7
 _EXPONENTS = {Method.LATTICE_SUMS: 0.6, Method.MIDPOINT: 1.8, Method.NESTED_LATTICES: 2.2}
 """The power of the digits with which each solver's work usually grows."""
+_COUNTS = {"E[Z]": names_of(AT_TIME), "E[Z+]": names_of(AT_TIME, labelled=True)}
+"""Each with the values that are lost if it dwindles."""
 _RARE = 1e-3
 """Below this p the cells that lost the label are counted, so that Z⁺/Z does not cancel against 1."""
 
@@ -65,11 +69,11 @@ class _Cost(NamedTuple):
         return float((self.known.digits + 3) * (work / max(self.known.work, 1)) ** (1 / self.exponent) - 3)
 
     def through(self, other: Solution) -> "_Cost":
-        """With the exponent that fits a second solution."""
+        """From a second solution, with the exponent that fits both if that is the greater."""
         growth = math.log(other.work / self.known.work) / math.log(
             (other.digits + 3) / (self.known.digits + 3)
         )
-        return _Cost(other, max(growth, min(self.exponent, 1.5)))
+        return _Cost(other, max(growth, self.exponent))
 
 
 def _quantities(moments: dict[str, arb], labelled: bool, p: arb) -> dict[str, arb]:
@@ -165,7 +169,8 @@ class _Task:
         task, digits, budget = self, solution.digits, self.budget / _ROUGH_SHARE
         while True:
             more = 2 * digits
-            if digits == _ROUGH_DIGITS and list(task.reached(solution).names) != list(task.names):
+            pairs = zip(task.names, task.reached(solution).names, strict=True)
+            if digits == _ROUGH_DIGITS and any(x in a and x not in b for a, b in pairs for x in _COUNTS):
                 task, lost = self._dwindled()
                 more = max(more, lost + _ROUGH_DIGITS)
             more = min(more, _MOST_LOST + _ROUGH_DIGITS)
@@ -179,14 +184,13 @@ class _Task:
 
     def _dwindled(self) -> tuple["_Task", float]:
         """Few cells mean cancellation: the task without what is too small, and the digits lost."""
-        counts = {"E[Z]": names_of(AT_TIME), "E[Z+]": names_of(AT_TIME, labelled=True)}
         logs = curves(
-            self.model, list(map(float, self.times)), names=list(counts), tolerance=1e-3, twice=False
+            self.model, list(map(float, self.times)), names=list(_COUNTS), tolerance=1e-3, twice=False
         ).logs
         names, most = [], 0.0
         for k, wanted in enumerate(self.names):
-            lost = {count: -logs[count][k] / math.log(10) for count in counts if count in wanted}
-            gone = {name for count, x in lost.items() if x > _MOST_LOST for name in counts[count]}
+            lost = {count: -logs[count][k] / math.log(10) for count in _COUNTS if count in wanted}
+            gone = {name for count, x in lost.items() if x > _MOST_LOST for name in _COUNTS[count]}
             names.append([] if "E[Z]" in gone else [name for name in wanted if name not in gone])
             most = max([most, *(x for x in lost.values() if x <= _MOST_LOST)])
         return replace(self, names=names), most
@@ -207,6 +211,19 @@ class _Task:
         with in_subprocess(check, cost > (_WORTH_A_FORK if can_fork() else _WORTH_A_PROCESS)) as result:
             fine = run(system, self.times, digits + _FINER_DIGITS, 0, self.budget, report)
             return result(), fine
+
+    def pair_in_memory(self, digits: float, cost: _Cost) -> tuple[Solution, Solution, TooLarge | None]:
+        """The `pair`, with fewer digits while it is too large, and in that case the reason."""
+        refusal = None
+        while True:
+            try:
+                return *self.pair(digits, cost.at(digits + _FINER_DIGITS)), refusal
+            except TooLarge as error:
+                if (digits := 0.8 * digits) < _ROUGH_DIGITS:
+                    raise
+                # The traceback would keep the whole solution alive.
+                refusal = TooLarge(*error.args)
+            gc.collect()
 
     def compared(self, check: Solution, fine: Solution, digits: int) -> list[Values]:
         def value(a: arb, b: arb) -> Value:
@@ -246,15 +263,18 @@ def solve(
         if not any(task.names):
             return values, method, reason
         wanted, cost = digits + _SPARE_DIGITS + task.lost(rough), task.cost(rough)
-        more = 1.5 * rough.digits
-        if cost.at(wanted) > _WORTH_FITTING and more < 0.7 * wanted and cost.at(more) < task.budget / 4:
-            cost = cost.through(task.roughly(more, task.budget))
+        more = min(0.6 * wanted, cost.digits_for(task.budget / _ROUGH_SHARE))
+        if cost.at(wanted) > _WORTH_FITTING and more > 1.3 * rough.digits:
+            with suppress(TooLarge):
+                cost = cost.through(task.roughly(more, task.budget))
         for _ in range(3):
             working = max(_ROUGH_DIGITS, min(wanted, cost.digits_for(task.budget / 2)))
-            check, fine = task.pair(working, cost.at(working + _FINER_DIGITS))
+            check, fine, too_large = task.pair_in_memory(working, cost)
             values, method, cost = task.compared(check, fine, digits), fine.method, cost._replace(known=fine)
             if not (lacking := max(digits - x.digits for row in values for x in row.values())):
                 return values, method, reason
+            if too_large:
+                raise too_large
             if working < wanted:
                 raise OutOfReach("more would take too long, with so many kinks or lifetimes before this time")
             wanted += lacking + 2

@@ -12,7 +12,7 @@ from itertools import accumulate
 
 from flint import arb, fmpz
 
-from avgen.numerics.precise.limbs import Upsampler
+from avgen.numerics.precise.fourier import Upsampler
 from avgen.numerics.precise.series import ONE, Series, fixed, total
 from avgen.numerics.precise.shape import as_ball
 from avgen.numerics.precise.work import spend
@@ -31,7 +31,12 @@ _RAMP = 1.0
 
 
 def bits_of(nepers: float) -> int:
-    return math.ceil(nepers / math.log(2)) + 12
+    return limb_bits(nepers) + 12
+
+
+def limb_bits(nepers: float) -> int:
+    """`Limbs` need no guard bits: they are rounded to the nearest, and to whole limbs."""
+    return math.ceil(nepers / math.log(2))
 
 
 def low_pass_reach(nepers: int) -> int:
@@ -78,7 +83,7 @@ def upsampler(nepers: int, ratio: int, oversampled: bool, is_measure: bool) -> U
     """The `interpolation` of values, or of masses, which the finer steps share."""
     with precision(bits_of(nepers) + 16):
         weights = interpolation(nepers, ratio, oversampled).scaled(arb(1) / (ratio if is_measure else 1))
-    return Upsampler(weights, ratio, interpolation_reach(nepers, oversampled), bits_of(nepers))
+    return Upsampler(weights, ratio, interpolation_reach(nepers, oversampled), limb_bits(nepers))
 
 
 @lru_cache(maxsize=1024)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import mpmath
 from flint import arb
 
+from avgen.numerics.precise.elimination import ByElimination
 from avgen.numerics.precise.equations import MOMENTS, Equations, Events, Factor, Function, Term
-from avgen.numerics.precise.limbs import Limbs, stretches
-from avgen.numerics.precise.renewal import ByElimination, Lattice
+from avgen.numerics.precise.limbs import ZERO, Limbs, stretches
+from avgen.numerics.precise.renewal import Lattice
 from avgen.numerics.precise.series import GUARD, Series, Span, fixed
 from avgen.numerics.precise.shape import as_ball
 from avgen.theory.model.formulas.balls import precision, to_mpf
@@ -20,7 +21,7 @@ EXACT_BITS = 4000
 """More than any solver works with."""
 
 Bands = Callable[[Function], tuple[Limbs, Limbs]]
-"""A function's lower frequencies on a span, and the band that is added. Events are by the time that is left."""
+"""A function's lower frequencies on a span, and the band that is added. Events are by the time left."""
 
 
 class Estimate(NamedTuple):
@@ -30,12 +31,12 @@ class Estimate(NamedTuple):
 
 
 def added(terms: Iterable[Term], bands: Bands, span: Span, step: Fraction, bits: int) -> dict[Term, arb]:
-    """Each term's sum over a span with the band, less its sum without.
+    """Each term's sum over one of the `stretches` with the band, less its sum without.
 
     With a, b and c before and A, B and C after, ABC - abc = (A - a)BC + a((B - b)C + b(C - c)). So nothing
     cancels, and each factor needs only so many ``bits`` of its own size.
     """
-    bands, length = cache(bands), span[1] - span[0]
+    length = span[1] - span[0]
 
     @cache
     def whole(factors: tuple[Factor, ...]) -> Limbs:
@@ -58,7 +59,8 @@ def added(terms: Iterable[Term], bands: Bands, span: Span, step: Fraction, bits:
         if not rate:
             return low, band, arb(1)
         weights = _falling(abs(rate * step), (length - 1).bit_length(), 32 * math.ceil(bits / 32))
-        weights = (weights.part(0, length).reversed() if rate > 0 else weights.part(0, length)).to_bits(bits)
+        weights = weights.part(0, length).to_bits(bits)
+        weights = weights.reversed() if rate > 0 else weights
         top = as_ball(rate * step * (span[1] - 1 if rate > 0 else span[0])).exp()
         return low.times(weights, bits), band.times(weights, bits), top
 
@@ -76,9 +78,9 @@ def summed(
     """Each term's sum over a span of any length."""
 
     def bands(part: Span, function: Function) -> tuple[Limbs, Limbs]:
-        return Limbs.zero(), values(function, part)
+        return ZERO, values(function, part)
 
-    parts = [added(terms, partial(bands, part), part, step, bits) for part in stretches(span)]
+    parts = [added(terms, cache(partial(bands, part)), part, step, bits) for part in stretches(span)]
     return {term: sum((part[term] for part in parts), arb(0)) for term in terms}
 
 

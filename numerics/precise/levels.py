@@ -10,11 +10,14 @@ from functools import cache, partial
 from flint import arb
 
 from avgen.numerics.precise import filters
+from avgen.numerics.precise.bands import Band
+from avgen.numerics.precise.elimination import ByElimination
 from avgen.numerics.precise.equations import Descendants, Equations, Events, Function, Kernel
-from avgen.numerics.precise.limbs import Limbs
+from avgen.numerics.precise.limbs import ZERO, Limbs
 from avgen.numerics.precise.masses import Masses
+from avgen.numerics.precise.neumann import ByGenerations
 from avgen.numerics.precise.plan import Plan
-from avgen.numerics.precise.renewal import ByElimination, ByGenerations, Lattice, Solutions
+from avgen.numerics.precise.renewal import Lattice
 from avgen.numerics.precise.series import Series, Span, total
 from avgen.numerics.precise.shape import as_ball
 from avgen.theory.model.formulas.balls import ball
@@ -26,7 +29,7 @@ BLOCK = 64
 
 @dataclass(frozen=True)
 class Level:
-    solutions: Solutions
+    bands: Callable[[Function], Band]
     nepers: int
     reach: int
     """Of its filter, in steps."""
@@ -36,28 +39,30 @@ class Level:
 class Pyramid:
     """A function as the sum of its bands, interpolated where it is needed."""
 
-    def __init__(self, band: Callable[[int], Series], ratio: int, is_measure: bool) -> None:
+    def __init__(self, band: Callable[[int], Band], ratio: int, is_measure: bool) -> None:
         self.band, self.ratio, self.is_measure = cache(band), ratio, is_measure
         self._known: dict[int, list[tuple[Span, int, Limbs]]] = defaultdict(list)
 
     def own(self, level: int, span: Span, nepers: int) -> Limbs:
         """The band of this level."""
-        return Limbs.of(self.band(level), span, filters.bits_of(nepers))
+        return self.band(level).on(span).to_bits(filters.limb_bits(nepers))
 
     def whole(self, level: int, span: Span, nepers: int) -> Limbs:
         """The bands of this level and of all coarser ones."""
-        return self.below(level, span, nepers).plus(self.own(level, span, nepers), filters.bits_of(nepers))
+        return self.below(level, span, nepers).plus(self.own(level, span, nepers), filters.limb_bits(nepers))
 
     def below(self, level: int, span: Span, nepers: int) -> Limbs:
         """The bands of all coarser levels, on this one."""
         if not level:
-            return Limbs.zero()
+            return ZERO
         for (start, stop), accuracy, values in self._known[level]:
             if start <= span[0] and span[1] <= stop and accuracy >= nepers:
-                return values.part(span[0] - start, span[1] - start).to_bits(filters.bits_of(nepers))
+                return values.part(span[0] - start, span[1] - start).to_bits(filters.limb_bits(nepers))
         upsample = filters.upsampler(nepers, self.ratio, not self.band(level - 1), self.is_measure)
         values = upsample(self.whole(level - 1, upsample.needs(span), nepers), span)
         self._known[level].append((span, nepers, values))
+        # The spans of a level nearly always lie within those of the level before.
+        self._known.pop(level - 3, None)
         return values
 
     def previous(self, level: int, span: Span, nepers: int) -> Limbs:
@@ -78,9 +83,11 @@ class Levels:
         self.depth = max((piece.depth for piece in pieces), default=0)
         nepers = plan.hierarchy.nepers()
         reach = filters.low_pass_reach(nepers)
-        self.coarse = ByElimination(self._lattice(0, filters.low_pass(nepers), nepers, plan.stop, plan.lives))
-        self.levels = [Level(self.coarse, nepers, reach, plan.hierarchy.tolerance)]
-        self.scale = cache(self.coarse.scale)
+        coarse = ByElimination(self._lattice(0, filters.low_pass(nepers), nepers, plan.stop, plan.lives))
+        lowest = cache(lambda function: Band.of(coarse(function), coarse.lattice.bits))
+        self.levels = [Level(lowest, nepers, reach, plan.hierarchy.tolerance)]
+        self.scale = cache(coarse.scale)
+        self._finest: ByElimination | ByGenerations = coarse
         self.factor = cache(lambda function: self.pyramid(function, partial(self.band, function)))
         self.envelope, self._blocks = cache(self._envelope), cache(self._new_blocks)
         functions = {x for term in equations.terms for x in (term.events, *term.factors)}
@@ -116,13 +123,15 @@ class Levels:
         reach = ratio * filters.low_pass_reach(above)
         stop = math.ceil(until / self.hierarchy.step_at(level)) + 2 * (reach + nepers)
         lattice = self._lattice(level, impulse, nepers, stop, reach)
-        self.levels.append(Level(ByGenerations(lattice, self.scale, tolerance), nepers, reach, tolerance))
+        self._finest.forget()
+        self._finest = solutions = ByGenerations(lattice, self.scale, tolerance)
+        self.levels.append(Level(solutions, nepers, reach, tolerance))
         return True
 
-    def band(self, function: Function, level: int) -> Series:
-        return self.levels[level].solutions(function)
+    def band(self, function: Function, level: int) -> Band:
+        return self.levels[level].bands(function)
 
-    def pyramid(self, function: Function, band: Callable[[int], Series]) -> Pyramid:
+    def pyramid(self, function: Function, band: Callable[[int], Band]) -> Pyramid:
         return Pyramid(band, self.hierarchy.ratio, isinstance(function, Events))
 
     def strength(self, functions: Iterable[Function], level: int, span: Span) -> float:

@@ -5,25 +5,26 @@ resolve, which is all that its high frequencies depend on. The density times w_k
 k, so its masses are its samples; the rest come from level k + 1, by the transpose of interpolation.
 
 A low-pass filter finds what is not resolved, so a kink needs no formula. A peak that lies wholly between the
-samples would be missed, and is therefore taken from the quadrature's scan.
+samples would be missed, and is therefore taken from the quadrature's scan. Where only singular ends are left,
+an end correction stands for the levels that no solution has asked for yet.
 """
 
 import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial, reduce
 from itertools import accumulate, count, islice
-from operator import mul
 
 import sympy as sp
 from flint import arb, ctx, fmpz
 
 from avgen.numerics.precise import filters, singular
+from avgen.numerics.precise.plan import Hierarchy
 from avgen.numerics.precise.series import GUARD, Series, Span, fixed, merged, size_of, total
 from avgen.numerics.precise.shape import as_ball, constant, fraction
+from avgen.numerics.precise.windows import Window, around
 from avgen.numerics.precise.work import OutOfReach, spend
 from avgen.theory.model.formulas.balls import ball, precision
 from avgen.theory.model.laws.lifetimes import Density, Discrete, Leaf, Lifetime, Piece, fold
@@ -38,69 +39,6 @@ _USUAL_DEPTH = 0.6
 """A solution seldom needs a step below this power of its tolerance, so deeper levels wait until it does."""
 _FINEST = Fraction(1, 10**700)
 _LEAST_SIZE = -(1 << 20)
-_MARGIN = 4
-"""By how many nepers a filter is better than the tolerance."""
-
-
-@dataclass(frozen=True)
-class Hierarchy:
-    """The lattices of one solution."""
-
-    step: Fraction
-    ratio: int
-    """Of each level's step to the next one's."""
-    tolerance: int
-    """Its size is negative."""
-    horizon: Fraction
-    """The laws are needed up to here."""
-
-    def step_at(self, level: int) -> Fraction:
-        return self.step / self.ratio**level
-
-    def nepers(self, bits: float | None = None) -> int:
-        """Of a filter for this many bits, or for the tolerance. There are few grades, to share tables."""
-        most = nepers_for(self.tolerance)
-        grade = max(5, most // 14)
-        spare = 0 if bits is None else min(max(0, -self.tolerance - bits) * math.log(2), most - 10)
-        return most - grade * int(spare / grade)
-
-
-def nepers_for(tolerance: int) -> int:
-    return math.ceil(-tolerance * math.log(2)) + _MARGIN
-
-
-@dataclass(frozen=True)
-class _Window:
-    """It is 1 on the plateaus, and falls to 0 on either side of each."""
-
-    plateaus: Sequence[Span]
-    fall: Sequence[fmpz]
-    bits: int
-
-    @classmethod
-    def around(cls, spans: Sequence[Span], nepers: int, ratio: int) -> tuple["_Window", "_Window"]:
-        """On the lattice of the spans, and on the next."""
-        fall, bits = filters.ramp(nepers, ratio), filters.bits_of(nepers)
-        plateaus = merged(spans, 2 * len(fall) // ratio)
-        finer = [(start * ratio, (stop - 1) * ratio + 1) for start, stop in plateaus]
-        return cls(plateaus, fall[ratio - 1 :: ratio], bits), cls(finer, fall, bits)
-
-    def times(self, values: Callable[[int, int], Sequence[fmpz]], within: Span, exponent: int) -> Series:
-        parts = []
-        for start, stop in self.plateaus:
-            first = start - len(self.fall)
-            low, high = max(first, within[0]), min(stop + len(self.fall), within[1])
-            if low < high:
-                weights = [*self.fall[::-1], *[fmpz(1) << self.bits] * (stop - start), *self.fall][
-                    low - first :
-                ]
-                parts.append(Series.of(low, list(map(mul, values(low, high), weights)), exponent - self.bits))
-        return total(parts).rounded(exponent + GUARD)
-
-
-def _around(time: Fraction, step: Fraction) -> Span:
-    """The lattice points next to a time, at least a quarter of a step from it."""
-    return math.floor(time / step - Fraction(1, 4)), math.ceil(time / step + Fraction(1, 4)) + 1
 
 
 class _Sampled:
@@ -155,7 +93,7 @@ class _Sampled:
 
     def _inside(self, step: Fraction) -> Span:
         """Points within a quarter of a step of an end are left to the next level."""
-        return _around(self.low, step)[1] - 1, _around(min(self.high or self.cut, self.cut), step)[0] + 1
+        return around(self.low, step)[1] - 1, around(min(self.high or self.cut, self.cut), step)[0] + 1
 
     def _densities(self, indices: Sequence[int], step: Fraction, bits: float) -> list[arb]:
         """Each is found from its distance to the nearer end, which may be tiny."""
@@ -174,7 +112,7 @@ class _Sampled:
     def _levels(self) -> Iterator[Series]:
         hierarchy, ends = self.hierarchy, [self.low, *filter(None, [self.high])]
         indices = range(*self._inside(hierarchy.step))
-        window, bits = _Window([(indices.start, indices.stop)], [], 0), float(-hierarchy.tolerance)
+        window, bits = Window([(indices.start, indices.stop)], [], 0), float(-hierarchy.tolerance)
         densities = self._densities(indices, hierarchy.step, bits)
         self.unit = self._weight(sum(densities, arb(0))) + hierarchy.tolerance
         known = dict(zip(indices, self._masses(densities, hierarchy.step), strict=True))
@@ -190,7 +128,7 @@ class _Sampled:
             bits = -hierarchy.tolerance if unseen else max(whole.mass - self.unit, 0)
             nepers = hierarchy.nepers(bits)
             # Deep down only the ends are left, so it is enough to ask now and then if they still matter.
-            rough = [_around(end, step) for end in ends]
+            rough = [around(end, step) for end in ends]
             if level < _ASK_EVERY + self.structured or level % _ASK_EVERY == 0 or not ends:
                 rough = self._unresolved(whole, nepers, step)[0]
             if not (rough or unseen):
@@ -199,10 +137,10 @@ class _Sampled:
                 return
             reach = 2 * filters.low_pass_reach(nepers)
             ends = [x for x in ends if unseen or any(a - reach < x / step < b + reach for a, b in rough)]
-            spans = [_around(end, step) for end in ends if end < hierarchy.horizon]
-            spans += [(_around(a, step)[0], _around(b, step)[1]) for a, b in unseen]
+            spans = [around(end, step) for end in ends if end < hierarchy.horizon]
+            spans += [(around(a, step)[0], around(b, step)[1]) for a, b in unseen]
             while True:
-                inner, finer = _Window.around(spans, nepers, hierarchy.ratio)
+                inner, finer = Window.over(spans, nepers, hierarchy.ratio)
                 handed = inner.times(masses, self._inside(step), self.unit - 2 * GUARD)
                 smooth = total([whole, handed.scaled(arb(-1))])
                 rough, size = self._unresolved(smooth, nepers, step)
@@ -211,11 +149,11 @@ class _Sampled:
                 if merged([*inner.plateaus, *rough]) == inner.plateaus:
                     break
                 spans += rough
-            at_ends = not unseen and inner.plateaus == [_around(end, step) for end in ends]
-            if at_ends and len(parts) > spare and (len(parts) - spare) % batch == 0:
-                if corrections := self._corrections(masses, ends, level, nepers):
-                    yield from self._restricted([*parts, total([whole, *corrections])])[: -spare - 1]
-                    del parts[:-spare]
+            at_ends = not unseen and inner.plateaus == [around(end, step) for end in ends]
+            due = at_ends and len(parts) > spare and (len(parts) - spare) % batch == 0
+            if due and (corrections := self._corrections(masses, ends, level, nepers)):
+                yield from self._restricted([*parts, total([whole, *corrections])])[: -spare - 1]
+                del parts[:-spare]
             parts.append(smooth)
             near = ((j, known[j]) for span in handed.spans for j in range(*span) if j in known)
             window, known = finer, {j * hierarchy.ratio: x // hierarchy.ratio for j, x in near}
@@ -283,10 +221,10 @@ class _Staircase:
             .rounded(unit - GUARD)
             .lowered(unit - 2 * GUARD)
         )
-        window = _Window([(math.floor(self.jumps[0][0] / step) - 2 * hierarchy.nepers(), stop)], [], 0)
+        window = Window([(math.floor(self.jumps[0][0] / step) - 2 * hierarchy.nepers(), stop)], [], 0)
         if level:
-            spans = [_around(time, step * hierarchy.ratio) for time, _ in self.jumps]
-            window = _Window.around(spans, nepers, hierarchy.ratio)[1]
+            spans = [around(time, step * hierarchy.ratio) for time, _ in self.jumps]
+            window = Window.over(spans, nepers, hierarchy.ratio)[1]
 
         def masses(start: int, stop: int) -> list[fmpz]:
             before = sum((jump for time, jump in self.jumps if time < start * step), arb(0))

@@ -27,12 +27,13 @@ from itertools import count
 from flint import arb
 
 from avgen.numerics.precise import filters
+from avgen.numerics.precise.bands import Band
 from avgen.numerics.precise.equations import Equations, Events, Factor, Function, Term
 from avgen.numerics.precise.integrals import Estimate, added, estimates, summed, weight
 from avgen.numerics.precise.levels import BLOCK, GUARD_BITS, Levels, Pyramid
-from avgen.numerics.precise.limbs import Limbs, stretches
+from avgen.numerics.precise.limbs import ZERO, Limbs, stretches
 from avgen.numerics.precise.plan import Plan
-from avgen.numerics.precise.series import ONE, Series, Span, merged, total
+from avgen.numerics.precise.series import GUARD, ONE, Span, merged, total
 from avgen.numerics.precise.work import afford
 from avgen.theory.model.formulas.balls import precision
 
@@ -72,6 +73,7 @@ class _Integrals:
     def __init__(self, solver: Levels, time: Fraction) -> None:
         self.solver, self.time, self.hierarchy = solver, time, solver.hierarchy
         self.terms = list(solver.equations.terms)
+        self.measures = list(dict.fromkeys(term.events for term in self.terms))
         self.groups = _groups(term for term in self.terms if len(term.factors) == 2)
         self.sums: dict[Term, arb] = {}
         self.events = cache(lambda events: solver.pyramid(events, partial(self._reversed, events)))
@@ -101,46 +103,38 @@ class _Integrals:
         """
         return level > self.in_contact + 2
 
-    def _reversed(self, events: Events, level: int) -> Series:
-        if level > self.in_contact:
-            return Series()
-        band, own = self.solver.band(events, level), self.solver.levels[level]
-        shift = filters.point(place := self.time / self.hierarchy.step_at(level), own.nepers)
+    def _reversed(self, events: Events, level: int) -> Band:
+        if level > self.in_contact or not (band := self.solver.band(events, level)):
+            return Band()
+        own, place = self.solver.levels[level], self.time / self.hierarchy.step_at(level)
+        turned, shift = band.reflected().shifted(round(place)), place - round(place)
         # A time that is all but on the lattice moves the band by little, which needs few of its bits.
-        nearest, turned = ONE.shifted(round(place)), band.reflected()
-        if (rest := total([shift, nearest.scaled(arb(-1))])).mass > -_SKIRT_BITS:
-            return turned.convolved(shift).to_bits(band.height)
-        moved = turned.to_bits(band.height + rest.mass).convolved(rest) if rest else rest
-        return total([turned.convolved(nearest), moved]).to_bits(band.height)
+        rest = total([filters.point(shift, own.nepers), ONE.scaled(arb(-1))])
+        unit = self.solver.scale(events) + own.tolerance - GUARD
+        return Band.total([turned, turned.convolved(Band.of(rest, filters.bits_of(own.nepers)), unit)])
 
     def _pyramid(self, function: Function) -> Pyramid:
         return self.events(function) if isinstance(function, Events) else self.solver.factor(function)
 
     def _add(self, terms: Sequence[Term], level: int, span: Span, nepers: int, with_events: bool) -> float:
-        """Add what the level's band changes in a span, and return the span's exposure."""
-        step = self.hierarchy.step_at(level)
+        """Add what the level's band changes in one of the `stretches`, and return its exposure."""
+        step, place = self.hierarchy.step_at(level), (level, span, nepers)
 
         @cache
-        def bands(part: Span, function: Function) -> tuple[Limbs, Limbs]:
-            pyramid, place = self._pyramid(function), (level, part, nepers)
+        def bands(function: Function) -> tuple[Limbs, Limbs]:
+            pyramid = self._pyramid(function)
             if isinstance(function, Events):
-                return pyramid.below(*place), pyramid.own(*place) if with_events else Limbs.zero()
+                return pyramid.below(*place), pyramid.own(*place) if with_events else ZERO
             return (pyramid.previous if self._is_clear(level) else pyramid.below)(*place), pyramid.own(*place)
 
-        exposures = []
-        for part in stretches(span):
-            bands.cache_clear()
-            for term, change in added(
-                terms, partial(bands, part), part, step, filters.bits_of(nepers)
-            ).items():
-                self.sums[term] += change
-            shares = (
-                max(row.size for row in bands(part, x.events)) + weight(x.rate, part, step) - self.totals[x]
-                for x in terms
-                if math.isfinite(self.totals[x])
-            )
-            exposures.append(max(shares, default=-math.inf))
-        return _share(exposures)
+        for term, change in added(terms, bands, span, step, filters.limb_bits(nepers)).items():
+            self.sums[term] += change
+        shares = (
+            max(part.size for part in bands(x.events)) + weight(x.rate, span, step) - self.totals[x]
+            for x in terms
+            if math.isfinite(self.totals[x])
+        )
+        return max(shares, default=-math.inf)
 
     def _sum_whole(self) -> None:
         """Start the sums afresh, from all the bands down to the `dense` level."""
@@ -151,7 +145,7 @@ class _Integrals:
         def whole(function: Function, span: Span) -> Limbs:
             return self._pyramid(function).whole(level, span, nepers)
 
-        self.sums = summed(self.terms, whole, self._range(level), step, filters.bits_of(nepers))
+        self.sums = summed(self.terms, whole, self._range(level), step, filters.limb_bits(nepers))
         self.dense = None
 
     def _spans(self, functions: Iterable[Function], level: int) -> list[Span]:
@@ -166,6 +160,14 @@ class _Integrals:
         events = [(max(a, first), min(b, last)) for a, b in events if a < last and b > first]
         return [x for x in merged(self._spans(solver.factors, level) + events) if _meets(contacts, x)]
 
+    def _nepers(self, level: int, span: Span) -> int:
+        """For a stretch with a contact. The lower bands need no more digits than the strongest there has."""
+        solver, own = self.solver, self.solver.levels[level]
+        bands = ((self.events(x).band(level).clipped(*span), x) for x in self.measures)
+        events = (band.size - solver.scale(x) for band, x in bands if band)
+        strength = max([solver.strength(solver.factors, level, span), *events])
+        return min(own.nepers, self.hierarchy.nepers(strength - own.tolerance + 8))
+
     def _squares(self, group: _Group, level: int, paired: Sequence[Span]) -> Iterator[tuple[Span, int]]:
         """Where a band's product with itself matters outside the contacts, and the nepers that it needs."""
         solver, hierarchy, own = self.solver, self.hierarchy, self.solver.levels[level]
@@ -173,7 +175,8 @@ class _Integrals:
         for span in self._spans(group.factors, level):
             if _meets(paired, span) or not 2 * solver.strength(group.factors, level, span) > least:
                 continue
-            for part in self._cores(group, level, span) if self._is_clear(level) else [span]:
+            cores = self._cores(group, level, span) if self._is_clear(level) else [span]
+            for part in stretches(*cores):
                 # The lower bands only multiply this one, so they need no more digits than it has.
                 strength = solver.strength(group.factors, level, part)
                 bits = strength - own.tolerance
@@ -204,12 +207,18 @@ class _Integrals:
         if contacts and level > solver.structured + 1:
             contacts = self._contacts(level, with_squares=True)
         self.in_contact = level if contacts else self.in_contact
+        # The next level will make this one forget how its bands are found.
+        for events in self.measures:
+            self.events(events).band(level)
         paired = self._paired(level, contacts) if contacts else []
         if nepers == hierarchy.nepers() and sum(b - a for a, b in paired) > _DENSE * (last - first):
             self.dense, paired, exposures = level, [(first, last)], [0.0]
         else:
             self._sum_whole()
-            exposures = [self._add(self.terms, level, span, nepers, with_events=True) for span in paired]
+            exposures = [
+                self._add(self.terms, level, x, self._nepers(level, x), with_events=True)
+                for x in stretches(*paired)
+            ]
         own: list[Span] = []
         common = list(exposures)
         for group in self.groups:

@@ -9,7 +9,6 @@ from statistics import median_low
 
 from avgen.numerics.precise import filters
 from avgen.numerics.precise.equations import Equations
-from avgen.numerics.precise.masses import Hierarchy, nepers_for
 from avgen.numerics.precise.shape import common_span, kinks
 
 _RATIOS = (4, 3)
@@ -21,6 +20,35 @@ _MOST_GROWTH = 3
 """In nepers, over as many steps: what the tilt may cost a filter."""
 _COMB = 5
 """From so many kinks on, their regular spacing may hide them from the coarser bands."""
+_MARGIN = 4
+"""By how many nepers a filter is better than the tolerance."""
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """The lattices of one solution."""
+
+    step: Fraction
+    ratio: int
+    """Of each level's step to the next one's."""
+    tolerance: int
+    """Its size is negative."""
+    horizon: Fraction
+    """The laws are needed up to here."""
+
+    def step_at(self, level: int) -> Fraction:
+        return self.step / self.ratio**level
+
+    def nepers(self, bits: float | None = None) -> int:
+        """Of a filter for this many bits, or for the tolerance. There are few grades, to share tables."""
+        most = nepers_for(self.tolerance)
+        grade = max(5, most // 14)
+        spare = 0 if bits is None else min(max(0, -self.tolerance - bits) * math.log(2), most - 10)
+        return most - grade * int(spare / grade)
+
+
+def nepers_for(tolerance: int) -> int:
+    return math.ceil(-tolerance * math.log(2)) + _MARGIN
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ Sizes and units are binary logarithms throughout: a series rounded to the unit -
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate
@@ -70,13 +70,6 @@ class Series:
         whole = sum((sum(map(abs, poly.coeffs())) for _, poly in self.runs), _ZERO)
         return self.exponent + whole.bit_length() if whole else -math.inf
 
-    def envelope(self, block: int) -> Iterator[tuple[int, int]]:
-        """The number of each block of so many indices that is not zero, with its size."""
-        for start, poly in self.runs:
-            for first, piece in _blocks(start, poly, block):
-                if piece:
-                    yield first // block, self.exponent + piece.height_bits()
-
     def rounded(self, unit: float) -> "Series":
         if not self.size > unit:
             return Series()
@@ -134,14 +127,14 @@ class Series:
             return self
         parts = []
         for start, poly in self.runs:
-            weights, factor = exponentials(-rate, start, start + len(poly))
+            weights, factor = _exponentials(-rate, start, start + len(poly))
             parts.append(
                 Series.of(start, list(map(mul, poly.coeffs(), weights)), self.exponent).scaled(factor)
             )
         return total(parts).to_bits(bits)
 
-    def convolved(self, other: "Series", stop: int | None = None, period: int | None = None) -> "Series":
-        """Exactly, up to the index ``stop``. If runs recur with a ``period``, it is put to use."""
+    def convolved(self, other: "Series", stop: int | None = None) -> "Series":
+        """Exactly, up to the index ``stop``."""
         if not (self and other):
             return Series()
         stop = self.stop + other.stop if stop is None else stop
@@ -150,7 +143,7 @@ class Series:
         a, b = self.clipped(None, stop - other.start), other.clipped(None, stop - self.start)
         if not (a and b):
             return Series()
-        runs = _product(a.runs, b.runs, stop, period, 0.1 + ((a.height + b.height) / 300) ** 1.25)
+        runs = _product(a.runs, b.runs, stop, 0.1 + ((a.height + b.height) / 300) ** 1.25)
         return Series(tuple(_trimmed(_joined(runs), 0)), a.exponent + b.exponent).clipped(None, stop)
 
     def averaged(self) -> "Series":
@@ -163,10 +156,6 @@ class Series:
         return Series.of(
             0, list(accumulate(self.entries(0, stop), lambda last, x: x - last)), self.exponent + 1
         )
-
-    def inflated(self, ratio: int) -> "Series":
-        """On the lattice that is finer by this ratio, with zeros between the entries."""
-        return Series(tuple((start * ratio, poly.inflate(ratio)) for start, poly in self.runs), self.exponent)
 
     def decimated(self, ratio: int) -> "Series":
         """The entries at the multiples of the ratio."""
@@ -211,7 +200,7 @@ def total(parts: Iterable[Series]) -> Series:
     return Series(tuple(_trimmed(_joined(runs), 0)), exponent)
 
 
-def exponentials(rate: arb, start: int, stop: int) -> tuple[list[fmpz], arb]:
+def _exponentials(rate: arb, start: int, stop: int) -> tuple[list[fmpz], arb]:
     """exp(rate·j) for j in a span, as integers and their common factor."""
     falling = _falling(abs(rate).mid().man_exp(), (stop - start).bit_length(), ctx.prec)[: stop - start]
     weights, top = (falling[::-1], stop - 1) if rate > 0 else (falling, start)
@@ -254,17 +243,6 @@ def _slice(poly: fmpz_poly, start: int, stop: int) -> fmpz_poly:
     return poly.truncate(stop - start) if stop - start < len(poly) else poly
 
 
-def _blocks(start: int, poly: fmpz_poly, block: int) -> Iterator[Run]:
-    """The run, cut by halves at the multiples of ``block``."""
-    first, last = start // block, (start + len(poly) - 1) // block
-    if first >= last:
-        yield start, poly
-    else:
-        middle = (first + last + 1) // 2 * block
-        yield from _blocks(start, poly.truncate(middle - start), block)
-        yield from _blocks(middle, poly.right_shift(middle - start), block)
-
-
 def _trimmed(runs: Iterable[Run], bits: int) -> Iterable[Run]:
     """Without the entries at their ends that have no more than so many bits."""
     for start, poly in runs:
@@ -299,39 +277,12 @@ def _joined(runs: Iterable[Run]) -> list[Run]:
     return list(map(_sum, groups))
 
 
-def _product(a: Sequence[Run], b: Sequence[Run], stop: int, period: int | None, cost: float) -> list[Run]:
-    """Run by run, or as one product with the gaps filled or closed up, whichever has the fewest entries."""
+def _product(a: Sequence[Run], b: Sequence[Run], stop: int, cost: float) -> list[Run]:
+    """Run by run, or as one product with the gaps filled, whichever has the fewer entries."""
     lengths = [sum(len(poly) + _PAIR_COST for _, poly in runs) for runs in (a, b)]
     by_runs = lengths[0] * len(b) + lengths[1] * len(a)
     filled = sum(runs[-1][0] + len(runs[-1][1]) - runs[0][0] for runs in (a, b))
-    if period and len(a) > 1 < len(b):
-        first, second = _Comb(a, period), _Comb(b, period)
-        pitch, teeth = first.width + second.width, first.teeth + second.teeth - 1
-        if pitch * teeth < min(by_runs, filled):
-            spend(30 + pitch * teeth * (cost + 0.4))
-            entries = (first.closed(pitch) * second.closed(pitch)).coeffs()
-            origin = first.origin + second.origin
-            return [
-                (origin + k * period, fmpz_poly(entries[k * pitch : (k + 1) * pitch])) for k in range(teeth)
-            ]
     spend(30 + min(by_runs, filled) * (cost + 0.2))
     if filled < by_runs:
         a, b = [_sum(a)], [_sum(b)]
     return [(i + j, p * q) for i, p in a for j, q in b if i + j < stop]
-
-
-class _Comb:
-    """Runs that lie within ``width`` after the points origin + k·period, for k below ``teeth``."""
-
-    def __init__(self, runs: Sequence[Run], period: int) -> None:
-        centres = [start + len(poly) // 2 for start, poly in runs]
-        places = [(2 * (centre - centres[0]) + period) // (2 * period) for centre in centres]
-        self.runs = [(k, start - k * period, poly) for k, (start, poly) in zip(places, runs, strict=True)]
-        self.origin = min(start for _, start, _ in self.runs)
-        self.width = max(start + len(poly) for _, start, poly in self.runs) - self.origin
-        self.teeth = places[-1] + 1
-
-    def closed(self, pitch: int) -> fmpz_poly:
-        """With ``pitch`` in place of the period: Kronecker's substitution."""
-        start, poly = _sum([(k * pitch + start - self.origin, poly) for k, start, poly in self.runs])
-        return poly.left_shift(start)

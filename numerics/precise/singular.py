@@ -55,7 +55,8 @@ def correction(
 ) -> Correction | None:
     """What the ``samples`` lack, to the ``unit``.
 
-    The piece lies on the side of its ``end``, in steps, that the ``sign`` gives. ``density`` takes the distance.
+    The ``end`` is in steps, and the ``sign`` gives the side on which the piece lies. ``density`` takes the
+    distance from the end.
     """
     far, bits = reach(nepers), max(samples.mass - unit, 0) + 2 * GUARD
     count, first = math.ceil(bits / _MOMENT_BITS) + 1, math.floor(end)

@@ -12,6 +12,10 @@ class OutOfReach(Exception):
     """A method does not apply to the model, or would take too long. The message says why."""
 
 
+class TooLarge(OutOfReach):
+    """A solution would take too much memory. One to fewer digits may not."""
+
+
 @dataclass
 class Meter:
     budget: float

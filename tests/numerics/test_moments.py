@@ -143,6 +143,41 @@ def test_times_on_and_next_to_a_kink(time):
     assert_true(moments(model, time, 10).values, gamma_first_moments(model, time), 10)
 
 
+@pytest.mark.parametrize(
+    ("shape", "time", "digits"), [("0.3", "9.1", 30), ("0.02", "9.1", 12), ("0.1", f"5.437{'0' * 40}1", 12)]
+)
+def test_small_shapes_against_their_series(shape, time, digits):
+    """The last time is so near the lag that the end is corrected again and again."""
+    model, time = make_model(f"gamma(shape={shape}, scale=14, lag=5.437)"), sp.Rational(time)
+    assert_true(moments(model, time, digits).values, gamma_first_moments(model, time), digits)
+
+
+def test_two_singular_ends_that_meet():
+    """The law is symmetric, so at twice its mean half of the founder's daughters have divided."""
+    model = make_model("beta(shape1=0.5, shape2=0.5, low=5.137, high=7.3)", "binary(q=1)")
+    half = moments(model, sp.Rational("12.437"), 12).values
+    assert_true(half, {"E[Z]": 3, "E[G]": 5}, 12)
+
+
+def test_an_atom_on_a_kink_beside_a_singular_density():
+    law = "mixture(0.3*fixed(6), 0.7*gamma(shape=0.4, scale=9, lag=4))"
+    first = 0.3 * mpmath.mpf(1) + 0.7 * mpmath.gammainc("0.4", 0, mpmath.mpf(2) / 9, regularized=True)
+    found = moments(make_model(law, "binary(q=1)"), 6, 12)
+    assert found.method is Method.NESTED_LATTICES
+    assert_true(found.values, {"E[Z]": 1 + first, "E[G^2]": 4 * first}, 12)
+
+
+def test_a_solution_too_large_for_memory_gives_fewer_digits_and_says_why(monkeypatch):
+    model = make_model("uniform(low=6.137, high=11.923)")
+    monkeypatch.setattr("avgen.numerics.precise.bands._MOST_LIMBS", 150_000)
+    [short] = moments_at(model, [sp.S(100)], 30)
+    monkeypatch.undo()
+    assert "too much memory" in short.notes[0]
+    assert all(14 < value.digits < 30 for value in short.values.values())
+    truths = moments(model, sp.S(100), 30).values
+    assert all(units_off(short.values[name], truths[name].number) < 1 for name in NAMES)
+
+
 def test_a_density_that_oscillates_a_thousand_times():
     """Its Laplace transform is rational, so E Z is a sum of residues."""
     a = (s := sp.Symbol("s")) + sp.Rational(1, 4)

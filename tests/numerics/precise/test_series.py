@@ -20,17 +20,15 @@ def as_dict(series):
 
 
 @pytest.mark.parametrize(
-    ("starts", "period"),
-    [([-4, 10**30], None), (range(-30, 300, 11), None), ([1000 * k + k % 3 for k in range(-2, 30)], 1000)],
-    ids=["run by run", "with the gaps filled", "with the gaps closed"],
+    "starts", [[-4, 10**30], range(-30, 300, 11)], ids=["run by run", "with the gaps filled"]
 )
-def test_every_way_to_convolve_is_exact(starts, period):
+def test_every_way_to_convolve_is_exact(starts):
     a, b = scattered(starts, 1), scattered(starts, 2)
     expected = {}
     for i, x in as_dict(a).items():
         for j, y in as_dict(b).items():
             expected[i + j] = expected.get(i + j, 0) + x * y
-    assert as_dict(a.convolved(b, period=period)) == expected
+    assert as_dict(a.convolved(b)) == expected
 
 
 def test_averaging_is_undone_exactly():
@@ -38,11 +36,12 @@ def test_averaging_is_undone_exactly():
     assert series.averaged().unaveraged(60) == Series.of(0, series.entries(0, 60), 0)
 
 
-def test_a_point_has_the_integrals_of_smooth_functions():
-    masses = filters.point(Fraction(7, 3), 70)
+@pytest.mark.parametrize("place", [Fraction(7, 3), 2 + Fraction(1, 10**90), 2 - Fraction(1, 10**90)])
+def test_a_point_has_the_integrals_of_smooth_functions(place):
+    masses = filters.point(place, 70)
     with precision(200):
         integral = sum(x * arb(j).cos() for j, x in as_dict(masses).items()) * arb(2) ** masses.exponent
-        assert abs(integral - (arb(7) / 3).cos()) < 1e-29
+        assert abs(integral - (arb(place.numerator) / place.denominator).cos()) < 1e-29
 
 
 @pytest.mark.parametrize("number", [arb.nan(), arb(0, arb.pos_inf())])
@@ -57,12 +56,10 @@ def test_too_much_work_is_refused_before_it_is_begun():
         series.convolved(series)
 
 
-def test_slices_and_envelopes_agree_with_the_entries():
+def test_slices_agree_with_the_entries():
     entries = [(-3) ** (k % 23) for k in range(300)]
     series = Series.of(-70, entries, -5)
     for start, stop in ((-70, 230), (-60, 10), (70, 75), (100, 229), (-90, -69), (229, 400)):
         assert series.clipped(start, stop).entries(-70, 230) == [
             x * (start <= j < stop) for j, x in enumerate(entries, start=-70)
         ]
-    sizes = {k: max(x.bit_length() for x in series.entries(16 * k, 16 * k + 16)) - 5 for k in range(-5, 15)}
-    assert dict(series.envelope(16)) == sizes

@@ -189,7 +189,7 @@ def quadrature(
 
 
 def from_zero(density: Callable[[arb], arb], far: float, digits: int) -> Rule:
-    """A rule for a density from 0, where it may be singular, to ``far``. It works at the current precision."""
+    """A rule for a density from 0, where it may be singular, to ``far``, at the current precision."""
 
     def stretched(u: arb) -> tuple[arb, arb]:
         time = u.exp()
