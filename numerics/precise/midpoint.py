@@ -13,7 +13,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache, lru_cache, reduce
-from itertools import count
+from itertools import count, pairwise
 
 import sympy as sp
 from flint import arb, fmpz
@@ -33,7 +33,7 @@ _ANALYTIC = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.erf,
 _BRANCHED = (sp.log, sp.uppergamma, sp.lowergamma)
 """These are analytic but where their last argument is 0."""
 _POINTS, _MOST_KINKS = 10_000, 6
-"""Nested lattices cost about so many points of the rule, times the square of the number of kinks."""
+"""Nested lattices cost so many points of the rule for each kink, and for each pair of unrelated ones."""
 _FEWEST_PARTS = 4
 _USUAL_BITS, _RADIUS = 135, 4
 """For the choice of method: the accuracy, and where the series diverges, in units of the longest step."""
@@ -131,7 +131,8 @@ def _divisions(
     while bits < _USUAL_BITS:
         bits += 2 * math.log2(_RADIUS * longest * division / unit)
         points, division = points + last * division / unit, division + 2
-    return unit, parts if points < _POINTS * min(len(ends), _MOST_KINKS) ** 2 else 0
+    unrelated = 1 + len({b - a for a, b in pairwise(sorted(ends))})
+    return unit, parts if points < _POINTS * min(max(len(ends), unrelated**2), _MOST_KINKS**2) else 0
 
 
 def solve(

@@ -178,6 +178,14 @@ def test_a_solution_too_large_for_memory_gives_fewer_digits_and_says_why(monkeyp
     assert all(units_off(short.values[name], truths[name].number) < 1 for name in NAMES)
 
 
+@pytest.mark.parametrize(("time", "method"), [("11.2", Method.MIDPOINT), ("11.198", Method.NESTED_LATTICES)])
+def test_equal_bins_take_the_midpoint_rule_only_on_a_coarse_lattice(time, method):
+    model = make_model("histogram(edges=[6, 8, 10, 12, 14], counts=[1, 2, 4, 1])", "binary(q=1)")
+    found = moments(model, sp.Rational(time), 12)
+    assert found.method is method
+    assert_true(found.values, {"E[Z]": 1 + (3 + 2 * (mpmath.mpf(time) - 10)) / 8}, 12)
+
+
 def test_a_density_that_oscillates_a_thousand_times():
     """Its Laplace transform is rational, so E Z is a sum of residues."""
     a = (s := sp.Symbol("s")) + sp.Rational(1, 4)
