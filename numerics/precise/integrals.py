@@ -9,6 +9,7 @@ from typing import NamedTuple
 import mpmath
 from flint import arb
 
+from avgen.numerics.precise.bands import Band
 from avgen.numerics.precise.elimination import ByElimination
 from avgen.numerics.precise.equations import MOMENTS, Equations, Events, Factor, Function, Term
 from avgen.numerics.precise.limbs import ZERO, Limbs, stretches
@@ -134,18 +135,23 @@ def on_one_lattice(
     solutions, step = ByElimination(lattice), lattice.step
     scale = cache(solutions.scale)
 
+    @cache
+    def whole(function: Function) -> Band:
+        """The events are reflected."""
+        if not isinstance(function, Events):
+            return Band.of(solutions(function), lattice.bits)
+        events = solutions(function).unaveraged(lattice.stop) if lattice.midpoints else solutions(function)
+        return Band.of(events.reflected(), lattice.bits)
+
     def at(time: Fraction) -> dict[str, Estimate]:
         index, origin = divmod(time - lattice.midpoints * step / 2, step)
 
-        @cache
-        def series(function: Function) -> Series:
-            if not isinstance(function, Events):
-                return solutions(function)
-            events = solutions(function).unaveraged(index + 1) if lattice.midpoints else solutions(function)
-            return events.reflected().shifted(index)
+        def values(function: Function, part: Span) -> Limbs:
+            shift = index * isinstance(function, Events)
+            return whole(function).on((part[0] - shift, part[1] - shift))
 
-        span, terms, bits = (0, index + 1), equations.terms, lattice.bits
-        sums = summed(terms, lambda x, part: Limbs.of(series(x), part, bits), span, step, bits)
+        span, terms = (0, index + 1), equations.terms
+        sums = summed(terms, values, span, step, lattice.bits)
         scales = {x: sum(map(scale, (x.events, *x.factors))) + weight(x.rate, span, step) for x in terms}
         return estimates(equations, sums, scales, time, origin)
 
