@@ -3,6 +3,9 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from time import monotonic
+
+_FRAMES_A_SECOND = 10
 
 
 @contextmanager
@@ -23,6 +26,15 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     from rich.markup import escape
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("starting", total=1)
-        yield lambda stage, done: bar.update(task, description=escape(stage), completed=done)
+    # A thread to refresh the bar would keep the solver from forking.
+    with Progress(
+        console=Console(stderr=True), transient=True, redirect_stdout=False, auto_refresh=False
+    ) as bar:
+        task, last = bar.add_task("starting", total=1), ("", 0)
+
+        def show(stage: str, done: float) -> None:
+            nonlocal last
+            before, last = last, (stage, int(_FRAMES_A_SECOND * monotonic()))
+            bar.update(task, description=escape(stage), completed=done, refresh=last != before)
+
+        yield show

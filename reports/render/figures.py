@@ -5,7 +5,8 @@ import logging
 import os
 import re
 import warnings
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, partial
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
@@ -21,6 +22,7 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogFormatterSciNotation, NullFormatter
 from numpy import array_split
 
+from avgen.numerics.subprocesses import can_fork, in_subprocess
 from avgen.reports.document import plot
 from avgen.reports.document.text import Math, Text, spans
 from avgen.reports.render import marks
@@ -89,6 +91,27 @@ def check_figure_path(path: str | os.PathLike[str]) -> str:
 
 def save_figure(figure: plot.Figure, path: str | os.PathLike[str]) -> None:
     write_file(path, figure_bytes(figure, check_figure_path(path))[0])
+
+
+def all_figure_bytes(figures: Sequence[plot.Figure], *formats: str) -> list[list[bytes]]:
+    """`figure_bytes` of each. Every other figure is drawn on a second core, where a fork is safe."""
+    second = partial(_with_warnings, figures[1::2], formats)
+    with in_subprocess(second, worthwhile=len(figures) > 1 and can_fork()) as result:
+        halves = _with_warnings(figures[::2], formats), result()
+    drawn = [halves[k % 2][k // 2] for k in range(len(figures))]
+    for warning in (warning for _, own in drawn for warning in own):
+        warnings.warn(warning, stacklevel=1)
+    return [images for images, _ in drawn]
+
+
+def _with_warnings(
+    figures: Sequence[plot.Figure], formats: Sequence[str]
+) -> list[tuple[list[bytes], list[Any]]]:
+    drawn = []
+    for figure in figures:
+        with warnings.catch_warnings(record=True) as caught:
+            drawn.append((figure_bytes(figure, *formats), [each.message for each in caught]))
+    return drawn
 
 
 def figure_bytes(figure: plot.Figure, *formats: str) -> list[bytes]:

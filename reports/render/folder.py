@@ -11,7 +11,7 @@ from pathlib import Path
 
 from avgen.reports.document.blocks import Report
 from avgen.reports.render import outline
-from avgen.reports.render.figures import figure_bytes
+from avgen.reports.render.figures import all_figure_bytes
 from avgen.reports.render.files import free_name, scratch_folder, write_file
 from avgen.reports.render.html import html_report
 from avgen.reports.render.latex import latex_report
@@ -93,7 +93,7 @@ def _alone_in(folder: Path) -> Iterator[None]:
 
 
 def _render(report: Report) -> dict[str, bytes]:
-    images = [figure_bytes(figure, "png", "pdf") for figure in report.figures]
+    images = all_figure_bytes(report.figures, "png", "pdf")
     texts = markdown_pages(report) | {
         "report.html": html_report(report, [png for png, _ in images]),
         "report.tex": latex_report(report),

@@ -6,7 +6,7 @@ import avgen
 from avgen import InputError
 from avgen.reports.document.plot import Axis, Figure, Line, Panel, Points
 from avgen.reports.document.text import Math
-from avgen.reports.render.figures import draw, figure_bytes, save_figure
+from avgen.reports.render.figures import all_figure_bytes, draw, figure_bytes, save_figure
 from avgen.reports.results.report import ReportResult
 
 
@@ -71,6 +71,13 @@ def test_a_character_that_the_font_lacks_gets_one_warning(maths, caplog):
     with pytest.warns(UserWarning, match=r"lacks 时 \(U\+65F6\), so") as caught:
         figure_bytes(figure_of(Line([0, 1], [0, 1], label=("żółć µ α 时", *maths))), "png", "pdf")
     assert len(caught) == 1 and not caplog.records
+
+
+def test_figures_drawn_on_two_cores_keep_their_order_their_bytes_and_their_warnings():
+    figures = [figure_of(Line([0, 1], [0, n], label=label)) for n, label in enumerate("a时c")]
+    with pytest.warns(UserWarning, match="lacks 时") as caught:
+        assert all_figure_bytes(figures, "png", "pdf") == [figure_bytes(x, "png", "pdf") for x in figures]
+    assert len(caught) == 2
 
 
 def test_the_figures_of_results_display_in_a_notebook(report):
