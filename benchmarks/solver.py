@@ -69,6 +69,8 @@ FAMILIES = (
     "weibull(shape=0.3, scale=1)",
     "weibull(shape=0.3, scale=0.5, lag=5.137)",
     "log_logistic(shape=0.3, scale=3.1, lag=4.437)",
+    "gamma(shape=0.3, scale=1.21, lag=5.437)",
+    "weibull(shape=0.3, scale=0.1, lag=8.437)",
 )
 """At t = 250, each within 5 s."""
 EDGES = [5.137, 6.291, 7.013, 8.457, 9.871, 11.203, 12.649, 14.983]
@@ -76,13 +78,16 @@ HARD = (
     ("exponential(mean=10, lag=0.3)", "100"),
     ("uniform(low=6.137, high=11.923)", "250"),
     ("beta(shape1=2.5, shape2=3.5, low=5.137, high=15.21)", "250"),
+    ("beta(shape1=0.3, shape2=0.4, low=5.137, high=15.21)", "250"),
     ("uniform(low=6.137, high=11.923)", "18.06"),
     (FITTED[0], "10.874"),
     (FITTED[0], "10.874001"),
+    ("gamma(shape=0.3, scale=14, lag=5.137)", "10.274"),
+    ("weibull(shape=0.32, scale=1.3, lag=12.5)", "250"),
     ("min(gamma(shape=3.3, scale=3), fixed(12))", "250"),
     (f"histogram(edges={EDGES}, counts=[1, 4, 9, 7, 5, 3, 1])", "250"),
 )
-"""Each within 15 s: a short lag, unrelated kinks, a singular right end, times at a kink, and an atom."""
+"""Each within 15 s: a short lag, unrelated kinks, singular right ends, times at a kink, and an atom."""
 _draw = random.Random(1).lognormvariate
 MEASURED = [round(_draw(2.2, 0.27), 2) for _ in range(300)]
 COMPOSED = {
