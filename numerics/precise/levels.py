@@ -148,5 +148,5 @@ class Levels:
         return dict(sizes)
 
     def _new_blocks(self, function: Function, level: int) -> list[tuple[int, float]]:
-        band = self.band(function, level)
-        return [(block, size - self.scale(function)) for block, size in band.envelope(BLOCK)]
+        band, scale = self.band(function, level), self.scale(function)
+        return [(block, size - scale) for block, size in band.envelope(BLOCK)]
