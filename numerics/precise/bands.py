@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, compress
+from itertools import accumulate, compress, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -144,35 +144,25 @@ class Band:
         large = digits[:above].any(axis=0) | (np.abs(digits[above]) > 2.0 ** (unit - top + BITS * above))
         if not (kept := np.flatnonzero(large)).size:
             return Band()
-        runs = np.searchsorted(self._offsets, kept, side="right") - 1
-        breaks = np.flatnonzero((kept[1:] - kept[:-1] > _GAP) | (runs[1:] != runs[:-1]))
-        firsts, lasts = [0, *(breaks + 1)], [*breaks, -1]
-        parts = list(
-            zip(runs[firsts].tolist(), kept[firsts].tolist(), (kept[lasts] + 1).tolist(), strict=True)
-        )
-        spans = [(a + (shift := self.spans[k][0] - self._offsets[k]), b + shift) for k, a, b in parts]
-        return Band(spans, stripped(np.concatenate([digits[:, a:b] for _, a, b in parts], axis=1), top))
+        gaps = np.flatnonzero(kept[1:] - kept[:-1] > _GAP) + 1
+        cuts = sorted({0, *gaps.tolist(), *kept.searchsorted(self._offsets).tolist()})
+        parts = [(int(kept[a]), int(kept[b - 1]) + 1) for a, b in pairwise(cuts)]
+        runs = (bisect_right(self._offsets, a) - 1 for a, _ in parts)
+        shifts = (self.spans[k][0] - self._offsets[k] for k in runs)
+        spans = [(a + shift, b + shift) for (a, b), shift in zip(parts, shifts, strict=True)]
+        return Band(spans, stripped(np.concatenate([digits[:, a:b] for a, b in parts], axis=1), top))
 
     def convolved(
         self, other: "Band", unit: float, stop: int | None = None, period: int | None = None
     ) -> "Band":
-        """To a unit, up to the index ``stop``. If runs recur with a ``period``, it is put to use.
-
-        It goes run by run, or as one product with the gaps filled or closed up, whichever is the shortest.
-        """
+        """To a unit, up to the index ``stop``. If runs recur with a ``period``, it is put to use."""
         if not (size := self.size + other.mass) > unit:
             return Band()
         stop = self.spans[-1][1] + other.spans[-1][1] if stop is None else stop
         a, b = self.clipped(None, stop - other.spans[0][0]), other.clipped(None, stop - self.spans[0][0])
         if not (a and b):
             return Band()
-        by_runs, filled = _cost(a, b.spans), _cost(a, [(b.spans[0][0], b.spans[-1][1])])
-        combs = (_Comb(a, period), _Comb(b, period)) if period and len(a.spans) > 1 < len(b.spans) else None
-        closed = combs[0].cost(combs[1]) if combs else math.inf
-        if combs and closed < min(by_runs, filled):
-            runs = combs[0].products(combs[1], unit)
-        else:
-            runs = _products(a, b._filled if filled < by_runs else b, unit)
+        runs = _products(a, b, unit) if len(b.spans) == 1 else _quickest_products(a, b, unit, period)
         passes = 2 if b.values.digits.size < 1 << 14 else 3
         return (
             _summed([x for x in runs if x.start < stop], size + 1, passes).clipped(None, stop).rounded(unit)
@@ -226,7 +216,9 @@ def _products(a: Band, b: Band, unit: float) -> list[_Run]:
     """All runs of one band, with room between them, are convolved with each run of the other."""
     spans, top = _padded(a, b.spans), a.values.top + b.values.top
     longest, offsets = max(x.length for x in b._weights), _offsets(spans)
-    digits = _laid(a._runs, spans, a.values.top, len(a.values.digits))[:, : offsets[-1] - longest + 1]
+    digits = a.values.digits
+    if len(a.spans) > 1:
+        digits = _laid(a._runs, spans, a.values.top, len(digits))[:, : offsets[-1] - longest + 1]
     # The first limb that is left out sums many products of two limbs, with signs at random.
     count = limbs_to(top, unit - _GUARD - BITS - math.log2(b.values.digits.size) / 2 + 2)
     if count * offsets[-1] * len(b.spans) > 4 * _MOST_LIMBS:
@@ -237,6 +229,16 @@ def _products(a: Band, b: Band, unit: float) -> list[_Run]:
         places = zip(spans, offsets, strict=False)
         runs += [_Run(x + shift, product[:, k : k + y - x - short], top) for (x, y), k in places]
     return runs
+
+
+def _quickest_products(a: Band, b: Band, unit: float, period: int | None) -> list[_Run]:
+    """Run by run, or as one product with the gaps filled or closed up."""
+    by_runs, filled = _cost(a, b.spans), _cost(a, [(b.spans[0][0], b.spans[-1][1])])
+    if period and len(a.spans) > 1:
+        first, second = _Comb(a, period), _Comb(b, period)
+        if first.cost(second) < min(by_runs, filled):
+            return first.products(second, unit)
+    return _products(a, b._filled if filled < by_runs else b, unit)
 
 
 class _Comb:

@@ -66,10 +66,12 @@ class Upsampler:
     """A polyphase filter: it puts ``ratio - 1`` zeros between the entries, and convolves with weights."""
 
     def __init__(self, weights: Series, ratio: int, reach: int, bits: float) -> None:
-        """The weights lie within ``reach`` coarse steps of 0."""
+        """The weights lie within ``reach`` coarse steps of 0, and vanish at all of those but 0 itself."""
         self.ratio, self.reach, self.bits = ratio, reach, bits
         self.weights = Limbs.of(weights, (-reach * ratio, reach * ratio), bits)
-        self._phases = Weights(self.weights.digits.reshape(-1, 2 * reach, ratio).transpose(0, 2, 1))
+        phases = self.weights.digits.reshape(-1, 2 * reach, ratio).transpose(0, 2, 1)
+        self._centre = np.trim_zeros(phases[:, 0, reach], "b")
+        self._phases = Weights(phases[:, 1:])
 
     def needs(self, span: Span) -> Span:
         """The coarse indices on which the result in this span depends."""
@@ -80,13 +82,14 @@ class Upsampler:
         if not (coarse := coarse.to_bits(self.bits)):
             return ZERO
         leading, size = coarse.top + self.weights.top, coarse.size + self.weights.size
-        phases = self._phases.cyclic(
-            coarse.digits[:, None], limbs_to(leading, size - self.bits - BITS), coarse.length
-        )
+        count, reach = limbs_to(leading, size - self.bits - BITS), self.reach
         top, first = top_for(size + 2), span[0] % self.ratio
-        digits = np.zeros(
-            ((top - leading) // BITS + len(phases), coarse.length - 2 * self.reach + 1, self.ratio)
+        digits = np.zeros(((top - leading) // BITS + count, coarse.length - 2 * reach + 1, self.ratio))
+        known = long_product(self._centre, coarse.digits[:, reach - 1 : -reach], count)
+        between = self._phases.cyclic(coarse.digits[:, None], count, coarse.length)
+        digits[-count:][: len(known), :, 0] = known
+        digits[-count:][: len(between), :, 1:] = between[..., 2 * reach - 1 : coarse.length].transpose(
+            0, 2, 1
         )
-        digits[-len(phases) :] = phases[..., 2 * self.reach - 1 : coarse.length].transpose(0, 2, 1)
         fine = carried(digits.reshape(len(digits), -1), top)
         return fine.part(first, first + span[1] - span[0]).to_bits(self.bits)

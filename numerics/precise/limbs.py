@@ -182,20 +182,21 @@ def long_product(a: np.ndarray, b: np.ndarray, count: int, headroom: int = 0) ->
     count = min(count, len(a) + len(b) - 1)
     product = np.zeros((headroom + count, *b.shape[1:]), dtype=b.dtype)
     spend(40 + product[0].nbytes * count * min(len(a), len(b)) / 12000)
-    for k, limb in enumerate(a[:count]):
-        rows = product[headroom + k :][: len(b)]
-        rows += limb * b[: len(rows)]
+    np.multiply(a[0], b[:count], out=product[headroom : headroom + len(b)])
+    for k in range(1, min(count, len(a))):
+        product[headroom + k : headroom + k + len(b)] += a[k] * b[: count - k]
     return product
 
 
 def carried(digits: Floats, top: int, passes: int = 2) -> Limbs:
     """Each pass takes 16 bits off what the limbs exceed ±2^15 by. It overwrites the ``digits``."""
     spend(20 + passes * digits.size / 500)
+    higher, lower = digits[:-1], digits[1:]
+    carries = np.empty(lower.shape)
     for _ in range(passes):
-        carries = digits[1:] * (1 / _BASE)
-        digits[:-1] += np.rint(carries, out=carries)
+        higher += np.rint(np.multiply(lower, 1 / _BASE, out=carries), out=carries)
         carries *= _BASE
-        digits[1:] -= carries
+        lower -= carries
     return stripped(digits, top)
 
 

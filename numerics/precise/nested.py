@@ -207,7 +207,7 @@ class _Integrals:
         if contacts and level > solver.structured + 1:
             contacts = self._contacts(level, with_squares=True)
         self.in_contact = level if contacts else self.in_contact
-        # The next level will make this one forget how its bands are found.
+        # All bands are taken now, since the next level frees what they are computed from.
         for events in self.measures:
             self.events(events).band(level)
         paired = self._paired(level, contacts) if contacts else []
