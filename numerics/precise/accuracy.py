@@ -114,7 +114,9 @@ class _Task:
     progress: Progress | None
 
     def equations(self, digits: float) -> Equations:
-        return equations(self.model.process, self.labelled, 80 * math.ceil((digits + 20) / 80))
+        return equations(
+            self.model.process, self.labelled, 80 * math.ceil((digits + 20) / 80), max(self.times)
+        )
 
     def balls(self, solution: Solution) -> _Balls:
         """The radii are what the tolerance leads one to expect."""

@@ -16,7 +16,7 @@ forward renewal equations against at most two of the backward ones.
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 
@@ -81,6 +81,13 @@ class System:
     events: tuple[Event, ...]
     classes: tuple[tuple[int, ...], ...]
     """The communicating classes, each after all that descend from it."""
+    like: "System | None" = None
+    """Another whose generations are multiples of this one's, and whose tilt this one takes."""
+
+    @property
+    def is_scalar(self) -> bool:
+        """Whether there is one event, which renews its own state."""
+        return [list(event.mean) == [event.state] for event in self.events] == [True] and not self.leak
 
     def _radius(self, states: Sequence[int], rate: float) -> float:
         """The spectral radius of a class's transformed matrix."""
@@ -113,6 +120,8 @@ class System:
     @cached_property
     def tilt(self) -> Fraction:
         """About the count's growth rate, or 0 if it does not grow. Solutions are kept times exp(-tilt·t)."""
+        if self.like:
+            return self.like.tilt
         return Fraction(max((self._rate_at(states, 1 + 1e-9) for states in self.classes), default=0))
 
     @cached_property
@@ -211,12 +220,16 @@ class Equations:
 
 
 @lru_cache(maxsize=8)
-def equations(process: Process, labelled: bool, digits: int) -> Equations:
+def equations(process: Process, labelled: bool, digits: int, horizon: Fraction) -> Equations:
     """X counts the ``labelled`` cells, or else the others, which needs a label that does not leak."""
     blind, marked, blind_of = lump(process, digits) if digits > 80 else lump(process)
     with mpmath.workdps(max(digits, 80) + 10):
         cells = _system(blind, np.ones(len(blind.kinds), dtype=bool))
         label = _system(marked, marked.labelled == labelled)
+        alike = cells.is_scalar and label.is_scalar and cells.events[0].kernel == label.events[0].kernel
+        # A common tilt costs X as many nepers as it falls behind Z by the horizon.
+        if alike and abs(cells.tilt - label.tilt) * horizon < 1:
+            label = replace(label, like=cells)
         terms: dict[Term, dict[str, mpmath.mpf]] = defaultdict(lambda: defaultdict(mpmath.mpf))
         for moments, coefficient, term in (*_cell_terms(cells), *_label_terms(label, cells, blind_of)):
             for moment in moments.split() if coefficient and mpmath.isfinite(coefficient) else ():

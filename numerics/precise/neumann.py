@@ -47,6 +47,11 @@ class ByGenerations(Solutions[Band]):
 
     def _new_backward(self, system: System, generations: bool) -> _Stages:
         """If all events are divisions that add c cells, the n-th adds n + 1/c times as many generations."""
+        if (like := system.like) and not generations and like.events[0].change:
+            [own], [other] = system.events, like.events
+            first = arb(own.change) / arb(other.change)
+            if self._may_multiply([(Descendants(like, other.state), Descendants(system, own.state))], first):
+                return _multiples(self._backward(like, False), own.state, first, _thinning(system, like))
         changes = {event.change if event.division else 0 for event in system.events}
         if generations and len(changes) == 1 and all(changes):
             stages, offset = self._backward(system, False), 1 / arb(changes.pop())
@@ -61,6 +66,10 @@ class ByGenerations(Solutions[Band]):
 
     def _new_forward(self, system: System, power: int) -> _Stages:
         """If only divisions have offspring, the number of events before is the generation."""
+        if (like := system.like) and not power:
+            first = arb(system.start[system.events[0].state]) / arb(like.start[like.events[0].state])
+            if self._may_multiply([(Events(like, 0, 0), Events(system, 0, 0))], first):
+                return _multiples(self._forward(like, 0), 0, first, _thinning(system, like))
         if power and all(event.division for event in system.events if event.mean):
             stages = self._forward(system, 0)
             pairs = ((Events(system, i, 0), Events(system, i, power)) for i in range(len(system.events)))
@@ -71,9 +80,10 @@ class ByGenerations(Solutions[Band]):
                 ]
         return super()._new_forward(system, power)
 
-    def _may_multiply(self, pairs: Iterable[tuple[Function, Function]], factor: float) -> bool:
+    def _may_multiply(self, pairs: Iterable[tuple[Function, Function]], factor: arb | float) -> bool:
         """Whether the first of each pair, times this factor, is still as accurate as the second must be."""
-        return all(self.unit(a) + math.log2(factor) <= self.unit(b) + _MAGNIFIED_BITS for a, b in pairs)
+        size = float(abs(arb(factor)).log_base(2))
+        return all(self.unit(a) + size <= self.unit(b) + _MAGNIFIED_BITS for a, b in pairs)
 
     def unit(self, function: Function) -> float:
         return scale + self.tolerance if math.isfinite(scale := self.scales(function)) else math.inf
@@ -94,3 +104,14 @@ class ByGenerations(Solutions[Band]):
             events = self.convolve(system, self.scatter(system, births, forward=True), units)
             yield (events := self.added([events, waiting.pop(0) if waiting else {}]))
             births = self.gather(system, events, forward=True)
+
+
+def _thinning(system: System, like: System) -> arb:
+    """The share of the other system's offspring that this one counts."""
+    [own], [other] = (x.events[0].mean.values() for x in (system, like))
+    return arb(own) / arb(other)
+
+
+def _multiples(stages: _Stages, key: int, first: arb, ratio: arb) -> _Stages:
+    """The stages of a scalar system, times a geometric sequence."""
+    return [{key: x.scaled(first * ratio**n) for x in stage.values()} for n, stage in enumerate(stages)]

@@ -152,6 +152,15 @@ def test_small_shapes_against_their_series(shape, time, digits):
     assert_true(moments(model, time, digits).values, gamma_first_moments(model, time), digits)
 
 
+@pytest.mark.parametrize(("q", "p"), [("0.8", "0.2"), ("0.5", "0.01"), ("0.625", "0.2"), ("0.8", "0.999")])
+def test_labelled_cells_are_a_thinned_population_of_their_own(q, p):
+    """Either count may be critical, and then has no generations for the other to share."""
+    law, time = "gamma(shape=0.7, scale=6, lag=5.437)", sp.S(19)
+    thinned = make_model(law, f"binary(q={sp.Rational(q) * (1 - sp.Rational(p))})")
+    found = moments(make_model(law, f"binary(q={q})", "at-birth", p), time, 12).values
+    assert_true(found, {"E[Z+]": gamma_first_moments(thinned, time)["E[Z]"]}, 12)
+
+
 def test_two_singular_ends_that_meet():
     """The law is symmetric, so at twice its mean half of the founder's daughters have divided."""
     model = make_model("beta(shape1=0.5, shape2=0.5, low=5.137, high=7.3)", "binary(q=1)")
