@@ -113,5 +113,6 @@ def _thinning(system: System, like: System) -> arb:
 
 
 def _multiples(stages: _Stages, key: int, first: arb, ratio: arb) -> _Stages:
-    """The stages of a scalar system, times a geometric sequence."""
-    return [{key: x.scaled(first * ratio**n) for x in stage.values()} for n, stage in enumerate(stages)]
+    """The stages of a scalar system, of which only the last can be empty, times a geometric sequence."""
+    terms = (term for stage in stages for term in stage.values())
+    return [{key: term.scaled(first * ratio**n)} for n, term in enumerate(terms)]
